@@ -1,0 +1,66 @@
+"""The one place that hands kernels to Numba. Importing it imports Numba, so do that on first use only."""
+
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_log = logging.getLogger("famsched")
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first call, cache it on disk, and let it run without the interpreter lock."""
+    return _compile(function)
+
+
+def inline(function: _Function) -> _Function:
+    """Like `kernel`, for a small helper of a hot loop. LLVM inlines it, which compiles faster than Numba's inlining."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    def attempt() -> _Function:
+        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+
+    try:
+        return attempt()
+    except RuntimeError:
+        # Numba found neither the install folder nor the user's cache folder writable.
+        numba.config.CACHE_DIR = _private_folder()
+        return attempt()
+
+
+def _private_folder() -> str:
+    """A temporary folder that lasts between runs. Numba executes what it finds there, so it must be ours alone."""
+    if not hasattr(os, "getuid"):
+        return os.path.join(tempfile.gettempdir(), "famsched-kernels")
+    folder = os.path.join(tempfile.gettempdir(), f"famsched-kernels-{os.getuid()}")
+    os.makedirs(folder, mode=0o700, exist_ok=True)
+    status = os.lstat(folder)
+    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+        return folder
+    return tempfile.mkdtemp(prefix="famsched-kernels-")
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow. Loading from the cache raises no compile event."""
+
+    def __init__(self) -> None:
+        self._unsaid = threading.Lock()
+
+    def on_start(self, happened: Any) -> None:
+        ours = happened.data["dispatcher"].py_func.__module__.startswith("famsched")
+        if ours and self._unsaid.acquire(blocking=False):
+            _log.info("Compiling for this machine. This happens once; later runs start from the cache.")
+
+    def on_end(self, happened: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
