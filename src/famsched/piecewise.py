@@ -146,6 +146,10 @@ class PiecewiseLinear:
         """The same function in floating point."""
         return PiecewiseLinear(Piece(*map(float, piece)) for piece in self._pieces)
 
+    def to_exact(self) -> PiecewiseLinear:
+        """The same function on rationals, with 0.1 read as one tenth."""
+        return self if self.is_exact else PiecewiseLinear(Piece(*map(rational, piece)) for piece in self._pieces)
+
     def shift(self, by: Number) -> PiecewiseLinear:
         """The function t ↦ f(t + by), the report's f(x + t): the graph moves left."""
         by = self._read(by)
@@ -222,7 +226,9 @@ def _span(start: Number, until: Number) -> str:
 def _formula(intercept: Number, slope: Number) -> str:
     if not slope:
         return _text(intercept)
-    term = "t" if abs(slope) == 1 else f"{_text(abs(slope))} t"
+    term = "t" if slope in (1, -1) else f"{_text(slope).lstrip('−')} t"
+    if not intercept:
+        return term if slope > 0 else f"−{term}"
     if slope < 0:
-        return f"{_text(intercept)} − {term}" if intercept else f"−{term}"
-    return f"{term} {'+' if intercept > 0 else '−'} {_text(abs(intercept))}" if intercept else term
+        return f"{_text(intercept)} − {term}"
+    return f"{term} + {_text(intercept)}" if intercept > 0 else f"{term} − {_text(-intercept)}"
