@@ -1,0 +1,43 @@
+"""Optimal plans and policies for one machine with family changeovers."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from famsched.model.errors import FamschedError, InputError, LimitError
+from famsched.model.plan import Decision, Plan
+from famsched.model.problem import Problem
+
+if TYPE_CHECKING:
+    from famsched import lemmas as lemmas
+    from famsched.formats.reading import read as read
+    from famsched.policy.building import build_policy as build_policy
+    from famsched.policy.policy import Policy as Policy
+    from famsched.policy.policy import load_policy as load_policy
+    from famsched.solver import solve as solve
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `import famsched` loads neither NumPy nor Numba.
+_HOMES = {
+    "Policy": "famsched.policy.policy",
+    "build_policy": "famsched.policy.building",
+    "load_policy": "famsched.policy.policy",
+    "read": "famsched.formats.reading",
+    "solve": "famsched.solver",
+}
+
+__all__ = ["Decision", "FamschedError", "InputError", "LimitError", "Plan", "Problem", "lemmas"]
+__all__ += sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "lemmas":
+        return importlib.import_module("famsched.lemmas")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'famsched' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

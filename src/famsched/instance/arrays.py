@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from famsched.instance import Instance
+from famsched.instance import Instance, Task
+from famsched.instance.instance import TIME_TOLERANCE
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -39,7 +40,21 @@ def to_arrays(instance: Instance) -> Arrays:
         release=np.array([task.release for task in tasks], np.float64),
         waits=np.array([task.waits for task in tasks], np.bool_),
         curve_offsets=np.cumsum([0] + [len(task.curve) for task in tasks], dtype=np.int64),
-        curves=np.array([piece for task in tasks for piece in task.curve], np.float64).reshape(-1, 3),
+        curves=np.concatenate([np.empty((0, 3)), *(_curve(instance, task) for task in tasks)]),
         setup_time=np.array(instance.setup_time, np.float64).reshape(setup_shape),
         setup_cost=np.array(instance.setup_cost, np.float64).reshape(setup_shape),
     )
+
+
+def _curve(instance: Instance, task: Task) -> Floats:
+    """Where sums get rounded, each jump gives way by a hair, so that rounding never rules out an exact fit."""
+    curve = np.array(task.curve, np.float64)
+    if instance.integral:
+        return curve
+    until, intercept, slope = curve.T
+    slack = TIME_TOLERANCE * (np.abs(until) + float(instance.work))
+    jump = np.diff(intercept) + np.diff(slope) * until[:-1]
+    jump[np.abs(jump) <= slack[:-1] * (np.abs(slope[:-1]) + np.abs(slope[1:]))] = 0
+    moved = until + np.append(np.sign(jump), 1) * slack
+    curve[:, 0] = np.minimum.accumulate(moved[::-1])[::-1]
+    return curve

@@ -1,0 +1,216 @@
+"""From a problem and a state to an instance."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+from famsched.instance.chains import Terms, dominates, free_chains, rank
+from famsched.instance.curves import ending_curve
+from famsched.instance.units import Units
+from famsched.model.calendar import Calendar, calendar_of
+from famsched.model.plan import Plan
+from famsched.model.problem import Problem
+from famsched.model.state import State
+from famsched.piecewise import Number, Piece
+
+# How far rounding may have moved a time, relative to its size plus the instance's total work.
+TIME_TOLERANCE = 1e-12
+# On weekly shifts, a policy answers from this long before the start until this long after the slowest plan would end.
+_DAYS_BEFORE, _DAYS_AFTER = 1, 14
+
+
+class Task(NamedTuple):
+    """A job that is still to do.
+
+    `curve` is the cost of ending at a working time. Each piece holds on the closed interval from the previous `until`
+    to its own, which may be a single point; where pieces meet, the lowest counts. Past the last, the cost is infinite.
+    Unless the task `waits` (it has an earliness cost), the curve is nondecreasing and has no piece of zero length.
+    """
+
+    job: int  # its index in the problem
+    family: int  # its column in the setup tables
+    shortest: Number
+    nominal: Number
+    speedup_cost: Number
+    release: Number
+    waits: bool
+    curve: tuple[Piece, ...]
+
+
+class Step(NamedTuple):
+    task: int
+    end: Number
+    duration: Number
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """All numbers are exact, in `units`, and times are working time unless they say otherwise."""
+
+    problem: Problem
+    state: State
+    units: Units
+    calendar: Calendar[Number]  # in ticks
+    horizon: tuple[Fraction, Fraction] | None  # with shifts, the clock times from which the calendar suffices
+    tasks: tuple[Task, ...]  # numbered chain by chain
+    terms: tuple[Terms, ...]  # for each task, on the wall clock
+    chain_offsets: tuple[int, ...]
+    families: tuple[str, ...]
+    setup_time: tuple[tuple[Number, ...], ...]  # [from][to]; the last row is the unset machine
+    setup_cost: tuple[tuple[Number, ...], ...]  # infinite where forbidden
+    begins: Fraction  # the clock time of `start`
+    start: Number
+    last: int
+    work: Number  # no plan keeps the machine busy for longer
+
+    @classmethod
+    def of(cls, problem: Problem, state: State | None = None, *, all_time: bool = False) -> "Instance":
+        """The jobs that `state` leaves. With `all_time`, for a policy, at any time and last family."""
+        state = State.of(problem) if state is None else state
+        queues = state.remaining(problem)
+        jobs = [job for queue in queues.values() for job in queue]
+        families = tuple(name for name in problem.families if all_time or name in queues or name == state.last)
+        setups = [[problem.setup(last, family) for family in families] for last in (*families, None)]
+        longest = {family: max(row[column].time for row in setups) for column, family in enumerate(families)}
+        work = sum((problem.jobs[job].duration + longest[problem.jobs[job].family] for job in jobs), Fraction(0))
+        wall, horizon = _wall_calendar(problem, state, jobs, work, all_time=all_time)
+        now = state.time if all_time else wall.resume(state.time)
+        if not all_time:
+            wall = Calendar(stop for stop in wall.stops if stop[1] > now)
+
+        distinct = {setup for row in setups for setup in row}
+        records = [problem.jobs[job] for job in jobs]
+        dates = [date for job in jobs for date in problem.dates[job] if date is not None]
+        units = Units.fitting(
+            # Floats are finest near 0, so 0 goes where the decisions are.
+            origin=min((date for date in dates if date >= now), default=now),
+            moments=[now, *dates, *(edge for stop in wall.stops for edge in stop)],
+            lengths=[*(s.time for s in distinct), *(x for job in records for x in (job.duration, job.min_duration))],
+            rates=[x for job in records for x in (job.speedup_cost, job.tardiness_cost, job.earliness_cost)],
+            fees=[*(setup.cost for setup in distinct), *(job.late_fee for job in records)],
+            work=work,
+            job_count=len(jobs),
+        )
+        calendar: Calendar[Number] = Calendar((units.moment(a), units.moment(b)) for a, b in wall.stops)
+        terms = {job: _terms(problem, job, units) for job in jobs}
+        chains = _chains(problem.order, queues, terms)
+        column = {family: column for column, family in enumerate(families)}
+        times = {setup: units.length(setup.time) for setup in distinct}
+        costs = {setup: math.inf if setup.forbidden else units.fee(setup.cost) for setup in distinct}
+        return cls(
+            problem=problem,
+            state=state,
+            units=units,
+            calendar=calendar,
+            horizon=horizon,
+            tasks=tuple(
+                _task(job, column[problem.jobs[job].family], terms[job], calendar) for chain in chains for job in chain
+            ),
+            terms=tuple(terms[job] for chain in chains for job in chain),
+            chain_offsets=tuple(accumulate(map(len, chains), initial=0)),
+            families=families,
+            setup_time=tuple(tuple(times[setup] for setup in row) for row in setups),
+            setup_cost=tuple(tuple(costs[setup] for setup in row) for row in setups),
+            begins=now,
+            start=calendar.working(units.moment(now)),
+            last=len(families) if state.last is None else column[state.last],
+            work=units.length(work),
+        )
+
+    @property
+    def integral(self) -> bool:
+        """Whether every number is an integer that floats hold exactly. The optimum is then an integer too."""
+        return self.units.integral
+
+    @cached_property
+    def chain_lengths(self) -> tuple[int, ...]:
+        return tuple(end - first for first, end in zip(self.chain_offsets, self.chain_offsets[1:], strict=False))
+
+    @cached_property
+    def never_idle(self) -> bool:
+        """Whether no task has a release date or an earliness cost."""
+        return _never_idle(self.terms)
+
+    def precedes(self, first: int, second: int) -> bool:
+        """Whether task `first` may be required to run before `second`. Some optimal plan obeys all of these at once."""
+        one, other = self.tasks[first], self.tasks[second]
+        if one.family != other.family:
+            return False
+        if self.problem.order != "free":
+            return first < second
+        before, after = self.terms[first], self.terms[second]
+        in_rank = (rank(before), one.job) < (rank(after), other.job)
+        return in_rank and dominates(before, after, never_idle=self.never_idle)
+
+    def slack(self, time: Number) -> float:
+        """How far rounding may have moved a float near `time`."""
+        return TIME_TOLERANCE * (abs(float(time)) + float(self.work))
+
+    def plan(
+        self, steps: Sequence[tuple[int, Number, Number]], bound: Number, *, proved: bool, exact: bool = False
+    ) -> Plan:
+        """The plan that an engine's (task, end, duration) steps make from this instance's state, costed again."""
+        from famsched.instance.answer import to_plan
+
+        return to_plan(self, self.state, [Step(*step) for step in steps], bound, proved=proved, exact=exact)
+
+
+def _wall_calendar(
+    problem: Problem, state: State, jobs: list[int], work: Fraction, *, all_time: bool
+) -> tuple[Calendar[Fraction], tuple[Fraction, Fraction] | None]:
+    """The stops that can matter, and with shifts the clock times from which that is so."""
+    # After the last release, and the last due date worth waiting for, the machine has no reason to idle.
+    waits = [
+        date
+        for job in jobs
+        for date in (problem.dates[job].release, problem.dates[job].due if problem.jobs[job].earliness_cost else None)
+        if date is not None
+    ]
+    since, until = state.time, max([state.time, *waits])
+    calendar = calendar_of(problem, None if all_time and not problem.shifts else since, until, work)
+    if not problem.shifts:
+        return calendar, None
+    if all_time:
+        day = Fraction(86400, problem.clock.unit_seconds)
+        since, until = since - _DAYS_BEFORE * day, calendar.latest(calendar.working(until) + work) + _DAYS_AFTER * day
+        calendar = calendar_of(problem, since, until, work)
+    end = calendar.latest(calendar.working(until) + work)
+    return Calendar(stop for stop in calendar.stops if stop[0] <= end), (since, until)
+
+
+def _terms(problem: Problem, index: int, units: Units) -> Terms:
+    job, (release, due, deadline) = problem.jobs[index], problem.dates[index]
+    return Terms(
+        shortest=units.length(job.min_duration),
+        nominal=units.length(job.duration),
+        speedup_cost=units.rate(job.speedup_cost) if job.min_duration < job.duration else 0,
+        release=-math.inf if release is None else units.moment(release),
+        due=math.inf if due is None else units.moment(due),
+        deadline=math.inf if deadline is None else units.moment(deadline),
+        tardiness_cost=0 if due is None else units.rate(job.tardiness_cost),
+        earliness_cost=0 if due is None else units.rate(job.earliness_cost),
+        late_fee=0 if due is None else units.fee(job.late_fee),
+    )
+
+
+def _task(job: int, family: int, terms: Terms, calendar: Calendar[Number]) -> Task:
+    release = calendar.working(terms.release)
+    waits = terms.earliness_cost > 0
+    return Task(
+        job, family, terms.shortest, terms.nominal, terms.speedup_cost, release, waits, ending_curve(terms, calendar)
+    )
+
+
+def _never_idle(terms: Sequence[Terms]) -> bool:
+    return all(each.release == -math.inf and not each.earliness_cost for each in terms)
+
+
+def _chains(order: str, queues: Mapping[str, list[int]], terms: dict[int, Terms]) -> list[list[int]]:
+    if order != "free":
+        return list(queues.values())
+    never_idle = _never_idle(list(terms.values()))
+    return [chain for queue in queues.values() for chain in free_chains(queue, terms, never_idle=never_idle)]

@@ -1,0 +1,115 @@
+"""The machine's stops, and the map between the wall clock and working time.
+
+A setup or a job that meets a stop pauses and resumes. A job whose work is complete exactly when a stop begins ends
+then, before the stop. One exception keeps optima attained: where an earliness cost makes it cheaper, the job may hold
+back its last instant of work and end as the stop ends. A job of no duration also takes place at one of those two
+moments, never inside the stop.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from datetime import datetime, time, timedelta
+from fractions import Fraction
+from itertools import accumulate, count
+from typing import Generic, TypeVar
+
+from famsched.model.errors import InputError
+from famsched.model.problem import Problem
+
+LONGEST_DAYS = 3660
+
+N = TypeVar("N", bound=Fraction | float)
+Stop = tuple[Fraction, Fraction]
+
+
+class Calendar(Generic[N]):
+    """Disjoint stops in order. Working time equals the wall clock until the first of them."""
+
+    def __init__(self, stops: Iterable[tuple[N, N]]) -> None:
+        self.stops = list(stops)
+        self._starts = [start for start, _ in self.stops]
+        self._lost: list[N] = list(accumulate((end - start for start, end in self.stops), initial=0))  # type: ignore[misc,arg-type]
+        self._marks = [start - lost for start, lost in zip(self._starts, self._lost, strict=False)]
+
+    def working(self, wall: N) -> N:
+        """The working time at a wall-clock time."""
+        begun = bisect_left(self._starts, wall)
+        if begun and wall < self.stops[begun - 1][1]:
+            return self._marks[begun - 1]  # type: ignore[return-value]
+        return wall - self._lost[begun]  # type: ignore[return-value]
+
+    def earliest(self, working: N, slack: float = 0) -> N:
+        """The first wall-clock time with this working time: when work that needs it is complete."""
+        return working + self._lost[bisect_left(self._marks, working - slack)]  # type: ignore[return-value]
+
+    def latest(self, working: N, slack: float = 0) -> N:
+        """The last wall-clock time with this working time: when work that follows it begins."""
+        return working + self._lost[bisect_right(self._marks, working + slack)]  # type: ignore[return-value]
+
+    def resume(self, wall: N) -> N:
+        """`wall` itself, or the end of the stop that it lies strictly inside."""
+        begun = bisect_left(self._starts, wall)
+        return max(wall, self.stops[begun - 1][1]) if begun else wall
+
+
+def calendar_of(problem: Problem, since: Fraction | None, until: Fraction, work: Fraction) -> Calendar[Fraction]:
+    """The stops that end after `since`: all downtime, and the gaps between shifts until `work` is done after `until`.
+
+    `since` may be None, for all time, if the problem has no shifts.
+    """
+    downtime = _merged(stop for stop in problem.downtime if since is None or stop[1] > since)
+    if not problem.shifts:
+        return Calendar(downtime)
+    assert since is not None
+    day = Fraction(86400, problem.clock.unit_seconds)
+    ahead = work + 7 * day
+    while True:
+        end = min(until + ahead, since + LONGEST_DAYS * day)
+        calendar = Calendar(_merged([*downtime, *_shift_gaps(problem, since, end)]))
+        if calendar.working(end) - calendar.working(until) > work:
+            return calendar
+        if end < until + ahead:
+            raise InputError(
+                f"On these shifts the plan would run for more than ten years from {problem.clock.text(since)}. "
+                "Check the dates, the shifts and time_unit."
+            )
+        ahead *= 2
+
+
+def _merged(stops: Iterable[Stop]) -> list[Stop]:
+    merged: list[Stop] = []
+    for start, end in sorted(stop for stop in stops if stop[0] < stop[1]):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+def _shift_gaps(problem: Problem, since: Fraction, until: Fraction) -> Iterator[Stop]:
+    idle_from = None
+    for start, end in _shift_hours(problem, since):
+        if idle_from is not None and idle_from < start > since:
+            yield idle_from, start
+        if start >= until:
+            return
+        idle_from = end if idle_from is None else max(idle_from, end)
+
+
+def _shift_hours(problem: Problem, since: Fraction) -> Iterator[Stop]:
+    """Every shift in order, from over a week before `since`. Without dates, time 0 is midnight before a Monday."""
+    clock, origin = problem.clock, problem.clock.origin
+
+    def reading(day: int, seconds: int) -> Fraction:
+        if origin is None:
+            return Fraction(day * 86400 + seconds, clock.unit_seconds)
+        # Adding to a zoned datetime moves its local reading, so 06:00 stays 06:00 when the clocks change.
+        return clock.number(datetime.combine(origin.date(), time(), origin.tzinfo) + timedelta(day, seconds))
+
+    shifts = sorted(problem.shifts, key=lambda shift: shift.start)
+    for day in count(math.floor(since * clock.unit_seconds / 86400) - 9):
+        weekday = (day + (origin.weekday() if origin else 0)) % 7
+        for shift in shifts:
+            if weekday in shift.days:
+                yield reading(day, shift.start), reading(day + (shift.end <= shift.start), shift.end)

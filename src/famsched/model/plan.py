@@ -1,0 +1,178 @@
+"""What the solvers answer: a plan, or one decision."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
+
+from famsched.model.clock import Moment
+from famsched.model.problem import Problem
+from famsched.model.state import State
+
+PLAN_VERSION = 1
+COST_KINDS = ("tardiness", "speedup", "setup", "earliness", "late_fee")
+
+Amount = Fraction | float
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class Run(NamedTuple):
+    """One job of a schedule, exactly: its index in the problem, and numbers on the problem's clock."""
+
+    job: int
+    start: Fraction
+    end: Fraction
+    duration: Fraction
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One line of a schedule. `duration` and `setup_time` are working time, so stops can put `end` later."""
+
+    job: str
+    family: str
+    setup_start: Moment
+    setup_end: Moment
+    start: Moment
+    end: Moment
+    due: Moment | None
+    setup_time: Amount
+    duration: Amount
+    speedup: Amount  # the time saved against the nominal duration
+    tardiness: Amount
+    cost: Amount
+    extra: Mapping[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        entry = {each.name: to_json(getattr(self, each.name)) for each in fields(self) if each.name != "extra"}
+        return entry | ({"extra": dict(self.extra)} if self.extra else {})
+
+
+class Finding(NamedTuple):
+    """A rule that a plan breaks, or one that takes part in a conflict."""
+
+    rule: str  # deadline, release, forbidden, order, duration, overlap, downtime, missing, repeated
+    jobs: tuple[str, ...]
+    message: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"rule": self.rule, "jobs": list(self.jobs), "message": self.message}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A schedule from one state, with what is known of it. Numbers are floats, or fractions if `exact`.
+
+    `optimal` is proved, under the problem's order rule. No plan costs less than `bound`. From a solver, `infeasible`
+    is proved too, and comes with `conflict` and `least_late`; `unknown` means a limit ran out before any plan.
+    """
+
+    problem: Problem
+    state: State
+    status: Status
+    cost: Amount | None = None
+    bound: Amount | None = None
+    costs: Mapping[str, Amount] = field(default_factory=dict)
+    schedule: tuple[Entry, ...] = ()
+    seconds: float = field(default=0.0, compare=False)
+    exact: bool = False
+    violations: tuple[Finding, ...] = ()
+    conflict: tuple[Finding, ...] = ()
+    least_late: "Plan | None" = None
+    _runs: tuple[Run, ...] = ()
+    _hints: object = field(default=None, compare=False)  # what the search keeps for a warm start
+
+    @property
+    def gap(self) -> float | None:
+        """The most that a better plan could save, as a share of the cost."""
+        if self.cost is None or self.bound is None:
+            return None
+        return float((self.cost - self.bound) / self.cost) if self.cost else 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        problem = self.problem
+        time = problem.clock.moment(self.state.time if self.exact else float(self.state.time))
+        done = [problem.jobs[job].name for job in sorted(self.state.done)]
+        plan: dict[str, Any] = {
+            "version": PLAN_VERSION,
+            "status": self.status,
+            "cost": to_json(self.cost),
+            "bound": to_json(self.bound),
+            "gap": self.gap,
+            "seconds": self.seconds,
+            "order": problem.order,
+            "time_unit": problem.clock.unit,
+            "state": {"done": done, "last": self.state.last, "time": to_json(time)},
+            "costs": {kind: to_json(cost) for kind, cost in self.costs.items()},
+            "schedule": [entry.to_dict() for entry in self.schedule],
+        }
+        if self.violations:
+            plan["violations"] = [finding.to_dict() for finding in self.violations]
+        if self.conflict:
+            plan["conflict"] = [finding.to_dict() for finding in self.conflict]
+        if self.least_late:
+            plan["least_late"] = self.least_late.to_dict()
+        return plan
+
+    def __repr__(self) -> str:
+        return f"<Plan {self.status}: cost {self.cost}, bound {self.bound}, {len(self.schedule)} jobs>"
+
+
+class Decision:
+    """What to run now, when and for how long. `job` is None when all is done, or no feasible plan is known."""
+
+    __slots__ = ("_cost_to_go", "duration", "end", "family", "job", "start", "status")
+
+    def __init__(
+        self,
+        status: Status,
+        cost_to_go: Amount | Callable[[], Amount],
+        job: str | None = None,
+        family: str | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        duration: Amount | None = None,
+    ) -> None:
+        self.status = status
+        self.job = job
+        self.family = family
+        self.start = start
+        self.end = end
+        self.duration = duration
+        self._cost_to_go = cost_to_go
+
+    @classmethod
+    def first_of(cls, plan: Plan) -> "Decision":
+        cost = math.inf if plan.cost is None else plan.cost
+        if not plan.schedule:
+            return cls(plan.status, cost)
+        entry = plan.schedule[0]
+        return cls(plan.status, cost, entry.job, entry.family, entry.start, entry.end, entry.duration)
+
+    @property
+    def cost_to_go(self) -> Amount:
+        """The cost of all remaining jobs, infinite if there is no plan. A policy works it out on first use."""
+        if callable(self._cost_to_go):
+            self._cost_to_go = self._cost_to_go()
+        return self._cost_to_go
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("job", "family", "start", "end", "duration", "cost_to_go", "status")
+        return {name: to_json(getattr(self, name)) for name in names}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Decision) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        return "Decision(" + ", ".join(f"{name}={value!r}" for name, value in self.to_dict().items()) + ")"
+
+
+def to_json(value: object) -> object:
+    """Fractions become strings, dates ISO 8601, and infinities null."""
+    if isinstance(value, Fraction):
+        return str(value)
+    if isinstance(value, datetime):
+        return value.isoformat()
+    return None if isinstance(value, float) and math.isinf(value) else value

@@ -1,0 +1,168 @@
+"""A validated scheduling problem."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from fractions import Fraction
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from famsched.model import assembly
+from famsched.model.clock import Clock
+from famsched.model.errors import InputError, quote
+from famsched.model.fields import Fields
+from famsched.model.records import ANY_FAMILY, Dates, Job, Setup, Shift
+
+_log = logging.getLogger("famsched")
+_FREE = Setup()
+
+Rows = Iterable[Mapping[str, Any]]
+
+
+class Problem:
+    """Jobs, their families, the setups between those, and the machine's calendar. It cannot be changed: see `replace`.
+
+    The arguments are the fields of the problem file. Bad ones raise `InputError`, which names every fault.
+    """
+
+    name: str
+    jobs: tuple[Job, ...]
+    families: tuple[str, ...]
+    start: Fraction | datetime
+    initial_family: str | None
+    order: str
+    warnings: tuple[str, ...]
+    clock: Clock
+    downtime: tuple[tuple[Fraction, Fraction], ...]  # on the clock
+    shifts: tuple[Shift, ...]
+    _setups: dict[tuple[str | None, str], Setup]
+    _source: Fields
+
+    def __init__(
+        self,
+        *,
+        jobs: Iterable[Mapping[str, Any] | Job] = (),
+        families: Rows = (),
+        setups: Rows = (),
+        downtime: Rows = (),
+        shifts: Rows = (),
+        **settings: Any,
+    ) -> None:
+        tables = {"families": families, "jobs": jobs, "setups": setups, "downtime": downtime, "shifts": shifts}
+        self._load(tables | settings)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Problem":
+        """The problem that a parsed JSON file describes."""
+        if not isinstance(data, Mapping):
+            raise InputError(f'{quote(data)} is not a problem. Write it as {{"jobs": [...]}}.')
+        problem = cls.__new__(cls)
+        problem._load(data)
+        return problem
+
+    @classmethod
+    def _restore(cls, data: Mapping[str, Any]) -> "Problem":
+        """Like `from_dict`, for data whose warnings the user has seen already."""
+        problem = cls.__new__(cls)
+        problem._load(data, warn=False)
+        return problem
+
+    def _load(self, data: Mapping[str, Any], *, warn: bool = True) -> None:
+        source = Fields(data)
+        settings = source.settings.fields
+        vars(self).update(
+            jobs=tuple(assembly.assemble_jobs(source)),
+            families=tuple(assembly.assemble_families(source)),
+            _setups=assembly.assemble_setups(source),
+            downtime=tuple(assembly.assemble_downtime(source)),
+            shifts=tuple(assembly.assemble_shifts(source)),
+            name=settings.get("name", ""),
+            start=settings.get("start", Fraction(0)),
+            initial_family=settings.get("initial_family"),
+            order=settings.get("order", "due"),
+            clock=source.clock,
+            _source=source,
+        )
+        if source.faults:
+            raise InputError(source.faults)
+        vars(self)["warnings"] = (*source.warnings, *self._missing_setups())
+        for warning in self.warnings if warn else ():
+            _log.warning("%s", warning)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The problem in the JSON format."""
+        return self._source.to_dict()
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A problem like this one, with the given fields of the problem file in place of its own."""
+        return self._restore(self.to_dict() | changes)
+
+    def setup(self, last: str | None, family: str) -> Setup:
+        """The changeover from `last` (None for an unset machine) to `family`, wildcards resolved."""
+        return self._find_setup(last, family) or _FREE
+
+    def _find_setup(self, last: str | None, family: str) -> Setup | None:
+        find = self._setups.get
+        exact = find((last, family))
+        if exact or last == family:
+            return exact
+        named = find((last, ANY_FAMILY))
+        return named if named or last is None else find((ANY_FAMILY, family)) or find((ANY_FAMILY, ANY_FAMILY))
+
+    def _missing_setups(self) -> list[str]:
+        if not self._setups:
+            return []
+        targets = dict.fromkeys(job.family for job in self.jobs)
+        sources = targets | ({self.initial_family: None} if self.initial_family else {})
+        missing = (
+            f"{quote(last)} to {quote(family)}"
+            for last in sources
+            for family in targets
+            if last != family and not self._find_setup(last, family)
+        )
+        shown = ", ".join(islice(missing, 12))
+        more = f" and {count} more" if (count := sum(1 for _ in missing)) else ""
+        return [f"These setups are not listed and count as free: {shown}{more}."] if shown else []
+
+    @property
+    def has_setups(self) -> bool:
+        return any(setup != _FREE for setup in self._setups.values())
+
+    @cached_property
+    def dates(self) -> tuple[Dates, ...]:
+        """The release, due date and deadline of each job, as numbers."""
+        return tuple(
+            Dates(*(None if day is None else self.clock.number(day) for day in (job.release, job.due, job.deadline)))
+            for job in self.jobs
+        )
+
+    @cached_property
+    def job_index(self) -> Mapping[str, int]:
+        return {job.name: index for index, job in enumerate(self.jobs)}
+
+    @cached_property
+    def queues(self) -> Mapping[str, tuple[int, ...]]:
+        """Each family's jobs, as indexes into `jobs`: as listed if that is the order rule, otherwise by due date."""
+        indexes = list(range(len(self.jobs)))
+        if self.order != "listed":
+            indexes.sort(key=lambda index: (self.dates[index].due is None, self.dates[index].due or 0))
+        queues: dict[str, list[int]] = {family: [] for family in self.families}
+        for index in indexes:
+            queues[self.jobs[index].family].append(index)
+        return {family: tuple(queue) for family, queue in queues.items()}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Problem cannot be changed. Use problem.replace({name}=...).")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.name, len(self.jobs)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._restore, (self.to_dict(),)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {len(self.jobs)} jobs in {len(self.families)} families>"

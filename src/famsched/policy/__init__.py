@@ -1,0 +1,1 @@
+"""The backward recursion: its two engines, and looking up, storing and exporting what they build."""

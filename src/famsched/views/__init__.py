@@ -1,0 +1,1 @@
+"""Plans and policies for the eye: terminal tables, charts and the HTML report."""
