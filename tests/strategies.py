@@ -29,11 +29,12 @@ _RATE_FIELDS = ("tardiness_cost", "earliness_cost", "speedup_cost")
 
 
 @st.composite
-def problems(draw, features=FEATURES, *, fractional=False, max_jobs=5, max_families=3, always=()):
+def problems(draw, features=FEATURES, *, fractional=False, max_jobs=5, max_families=3, always=(), room=6):
     """A problem with some of `features` and all of `always`. It may be infeasible.
 
     Every time is a whole number unless `fractional`, which gives decimals and a few fractions such as "40/3". With
-    shifts the unit is the hour and times are dates. Every job has a name, and every family a row.
+    shifts the unit is the hour and times are dates. Every job has a name, and every family a row. A deadline leaves
+    up to `room` units for each job.
     """
     on = {feature for feature in features if draw(st.booleans())} | set(always)
     if on & set(CALENDARS) and "instant" not in always:
@@ -78,7 +79,7 @@ def problems(draw, features=FEATURES, *, fractional=False, max_jobs=5, max_famil
         if some("release"):
             job["release"] = number(0, 3 * max_jobs)
         if some("deadline"):
-            job["deadline"] = job.get("release", 0) + number(4, 6 * max_jobs)
+            job["deadline"] = job.get("release", 0) + number(4, max(4, room * max_jobs))
         jobs.append(job)
     problem = {"families": families, "jobs": jobs}
 
@@ -104,6 +105,11 @@ def problems(draw, features=FEATURES, *, fractional=False, max_jobs=5, max_famil
     if "shifts" in on:
         problem = _dated({"start": 0} | problem) | {"time_unit": "hours", "shifts": draw(_shifts())}
     return _written(problem)
+
+
+def tight_problems():
+    """Problems in whole numbers of which about half are infeasible."""
+    return problems(always=["deadline"], room=3)
 
 
 @st.composite

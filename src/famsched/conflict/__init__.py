@@ -1,0 +1,41 @@
+"""What to say about a problem that has no plan: which jobs and rules clash, and the plan that comes closest."""
+
+import math
+import time
+
+from famsched.conflict.filter import smallest_conflict
+from famsched.conflict.findings import describe
+from famsched.conflict.least_late import least_late_plan
+from famsched.instance import Instance
+from famsched.model.plan import Plan
+from famsched.model.problem import Problem
+from famsched.model.state import State
+
+# The proof of infeasibility may have used up the limit, and a bare "no" helps nobody.
+_LEAST_SECONDS = 0.5
+
+
+def explain(
+    problem: Problem, state: State, time_limit: float | None, *, exact: bool = False, threads: int | None = None
+) -> Plan:
+    """The `infeasible` plan, with `conflict` and `least_late`, for a state that the caller has proved infeasible.
+
+    The conflict is always a true one. Given time, it is also minimal: without any one of its findings, the rest agree.
+    There is no least-late plan if the forbidden setups alone rule out every sequence.
+    """
+    seconds = math.inf if time_limit is None else max(time_limit, _LEAST_SECONDS)
+    began = time.monotonic()
+    instance = Instance.of(problem, state)
+    rules = smallest_conflict(instance, stop_at=began + seconds / 2)
+    closest = None
+    if rules.deadlines:
+        closest = least_late_plan(problem, state, stop_at=began + seconds, exact=exact, threads=threads)
+    return Plan(
+        problem,
+        state,
+        "infeasible",
+        seconds=time.monotonic() - began,
+        exact=exact,
+        conflict=tuple(describe(instance, rules)),
+        least_late=closest,
+    )

@@ -1,0 +1,82 @@
+"""The deletion filter: drop each rule without which the rest still provably clash."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from famsched.conflict.feasibility import OutOfTime, Prover, Rules
+from famsched.instance import Instance
+
+# States for one proof, round by round. Easy deletions come first and make the hard proofs smaller.
+_EFFORTS = (200, 5_000, 200_000)
+
+
+def smallest_conflict(instance: Instance, stop_at: float) -> Rules:
+    """Rules that clash, given that all of the instance's do. Minimal, unless `stop_at` or Ctrl-C comes first."""
+    search = _Filter(instance, stop_at)
+    with suppress(OutOfTime, KeyboardInterrupt):
+        for effort in _EFFORTS:
+            search.run(effort)
+            if search.settled:
+                break
+    return search.rules
+
+
+class _Filter:
+    def __init__(self, instance: Instance, stop_at: float) -> None:
+        self._instance = instance
+        self._prover = Prover(instance, stop_at)
+        self.rules = Rules.of(instance)
+        self.settled = False
+
+    def run(self, effort: int) -> None:
+        # Halving a large set asks for large proofs, so look for a small group of jobs that clashes by itself first.
+        for group in self._groups():
+            if self._prover.clash(candidate := _only(self.rules, group), effort):
+                self.rules = candidate
+                break
+        self.settled = True
+        for field in Rules._fields:
+            self._drop(field, self._candidates(field), effort)
+
+    def _candidates(self, field: str) -> list[Any]:
+        rules: frozenset[Any] = getattr(self.rules, field)
+        if field == "jobs":  # the least urgent first
+            return sorted(rules, key=lambda task: (self._instance.terms[task].deadline, task), reverse=True)
+        return sorted(rules)
+
+    def _drop(self, field: str, chunk: Sequence[Any], effort: int) -> None:
+        """Drop all of `chunk` if the rest still clash, and otherwise what can go of each half."""
+        if not chunk:
+            return
+        rest = getattr(self.rules, field).difference(chunk)
+        candidate = _only(self.rules, rest) if field == "jobs" else self.rules._replace(**{field: rest})
+        verdict = self._prover.clash(candidate, effort)
+        if verdict:
+            self.rules = candidate
+        elif len(chunk) > 1:
+            self._drop(field, chunk[: len(chunk) // 2], effort)
+            self._drop(field, chunk[len(chunk) // 2 :], effort)
+        elif verdict is None:
+            self.settled = False
+
+    def _groups(self) -> Iterator[frozenset[int]]:
+        """Likely conflicts: a job of each family, then ever more neighbours by deadline, with those they wait for."""
+        tasks, terms, rules = self._instance.tasks, self._instance.terms, self.rules
+        if rules.forbidden:
+            yield frozenset({tasks[task].family: task for task in sorted(rules.jobs, reverse=True)}.values())
+        urgent = sorted(rules.deadlines, key=lambda task: (terms[task].deadline, task))
+        size = 1
+        while size < 2 * len(urgent):
+            for first in range(0, len(urgent) - size // 2, max(size // 2, 1)):
+                group = frozenset(urgent[first : first + size])
+                yield group
+                final = {tasks[task].family: task for task in sorted(group) if tasks[task].family in rules.orders}
+                ahead = {task for task in rules.jobs if task < final.get(tasks[task].family, -1)} if final else set()
+                if not ahead <= group:
+                    yield group | ahead
+            size *= 2
+
+
+def _only(rules: Rules, jobs: frozenset[int]) -> Rules:
+    return rules._replace(jobs=jobs, deadlines=rules.deadlines & jobs, releases=rules.releases & jobs)

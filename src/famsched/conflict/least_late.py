@@ -1,0 +1,87 @@
+"""The plan that misses deadlines by least: first the least total overrun, then the least cost at that overrun."""
+
+import math
+import time
+from dataclasses import replace
+from datetime import datetime
+from fractions import Fraction
+from typing import cast
+
+from famsched.model.costing import cost_schedule
+from famsched.model.plan import Plan, Run
+from famsched.model.problem import Problem
+from famsched.model.state import State
+
+_ZERO, _ONE = Fraction(0), Fraction(1)
+# A solver needs a moment for its first plan, however late it is asked.
+_LEAST_SECONDS = 0.1
+
+
+def least_late_plan(problem: Problem, state: State, stop_at: float, *, exact: bool, threads: int | None) -> Plan | None:
+    """A plan that obeys every rule but deadlines, costed on `problem`, with the missed ones as its violations."""
+    from famsched.solver import solve
+
+    def solved(variant: Problem, share: float) -> Plan:
+        seconds = max(share * (stop_at - time.monotonic()), _LEAST_SECONDS)
+        return solve(
+            variant,
+            done=[problem.jobs[job].name for job in sorted(state.done)],
+            last=state.last,
+            time=state.time,
+            time_limit=None if seconds == math.inf else seconds,
+            threads=threads,
+            exact=exact,
+        )
+
+    def runs_of(plan: Plan) -> list[Run]:
+        return [run._replace(job=problem.job_index[plan.problem.jobs[run.job].name]) for run in plan._runs]
+
+    runs = runs_of(solved(_overrun_as_cost(problem), 2 / 3))
+    if not runs:
+        return None
+    # That plan rushes every job and ignores every price.
+    plan = cost_schedule(problem, state, runs, exact=exact)
+    if cheaper := runs_of(solved(_deadlines_moved(problem, runs), 1)):
+        plan = min(cost_schedule(problem, state, cheaper, exact=exact), plan, key=lambda each: each.cost or 0)
+    return plan
+
+
+def _overrun_as_cost(problem: Problem) -> Problem:
+    """Each deadline becomes a due date at one unit of cost for each unit of time, and nothing else costs anything."""
+    # The due dates are gone, so listing keeps each family's order.
+    queued = (problem.jobs[index] for queue in problem.queues.values() for index in queue)
+    return problem.replace(
+        families=[{"name": name} for name in problem.families],
+        jobs=[
+            replace(
+                job,
+                duration=job.min_duration,
+                due=job.deadline,
+                deadline=None,
+                tardiness_cost=_ONE,
+                earliness_cost=_ZERO,
+                late_fee=_ZERO,
+            )
+            for job in queued
+        ],
+        setups=[row | {"cost": 0} for row in problem.to_dict().get("setups", ())],
+        order="free" if problem.order == "free" else "listed",
+    )
+
+
+def _deadlines_moved(problem: Problem, runs: list[Run]) -> Problem:
+    """Each deadline that `runs` miss moves to that job's end."""
+    jobs = list(problem.jobs)
+    for run in runs:
+        deadline = problem.dates[run.job].deadline
+        if deadline is not None and run.end > deadline:
+            jobs[run.job] = replace(jobs[run.job], deadline=_no_sooner(problem, run.end))
+    return problem.replace(families=[{"name": name} for name in problem.families], jobs=jobs)
+
+
+def _no_sooner(problem: Problem, moment: Fraction) -> Fraction | datetime:
+    """`moment` as the problem writes it. Dates hold whole microseconds, so they round up."""
+    if not problem.clock.dated:
+        return moment
+    microseconds = problem.clock.unit_seconds * 10**6
+    return cast(datetime, problem.clock.moment(Fraction(math.ceil(moment * microseconds), microseconds)))
