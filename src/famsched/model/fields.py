@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
@@ -13,7 +14,7 @@ from famsched.model import values
 from famsched.model.clock import Clock, localize
 from famsched.model.errors import Fault, quote, suggest
 from famsched.model.records import Job, Row
-from famsched.model.values import UNIT_SECONDS, Measure
+from famsched.model.values import UNIT_SECONDS, Measure, Unreadable
 
 FORMAT_VERSION = 1
 MOST_ROWS = 1_000_000
@@ -42,6 +43,14 @@ def _version(value: object) -> int:
     return FORMAT_VERSION
 
 
+def _moment(value: object) -> Fraction | date | Measure:
+    """A clock reading, which on a clock without dates may have a unit, as in "3 h"."""
+    if isinstance(value, str) and re.fullmatch(r"-?[\d.]{1,100} ?[a-z]{1,7}", text := value.strip()):
+        size, unit = values.duration(text.removeprefix("-"))
+        return Measure(-size if text.startswith("-") else size, unit)
+    return values.moment(value)
+
+
 def _extra(value: object) -> dict[str, Any]:
     def plain(cell: object) -> object:
         if isinstance(cell, Decimal | Fraction):
@@ -63,9 +72,9 @@ _JOB_DEFAULTS: dict[str, Callable[[object], Any]] = {
     "speedup_cost": values.rate,
     "quantity": values.amount,
     "rate": values.rate,
-    "release": values.moment,
-    "due": values.moment,
-    "deadline": values.moment,
+    "release": _moment,
+    "due": _moment,
+    "deadline": _moment,
     "tardiness_cost": values.rate,
     "earliness_cost": values.rate,
     "late_fee": values.amount,
@@ -81,19 +90,19 @@ TABLES: dict[str, dict[str, Callable[[object], Any]]] = {
         "cost": values.amount,
         "forbidden": values.flag,
     },
-    "downtime": {"name": values.name, "start": values.moment, "end": values.moment},
+    "downtime": {"name": values.name, "start": _moment, "end": _moment},
     "shifts": {"name": values.name, "days": values.weekdays, "start": values.time_of_day, "end": values.time_of_day},
 }
 SETTINGS: dict[str, Callable[[object], Any]] = {
     "version": _version,
     "name": values.name,
-    "start": values.moment,
+    "start": _moment,
     "initial_family": values.name,
     "order": _order,
     "time_unit": values.unit,
     "timezone": _zone,
 }
-_DURATIONS = {"duration", "min_duration", "time"}
+_DURATIONS = {"duration", "min_duration", "time", "release", "due", "deadline", "start", "end"}
 _DAY_ENDS = {"due", "deadline", "end"}
 
 
@@ -115,7 +124,8 @@ class Fields:
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.faults: list[Fault] = []
-        self.warnings: list[str] = []
+        self.warnings: list[str] = list(getattr(given, "notes", ()))
+        self.files: tuple[str, ...] = getattr(given, "files", ())  # where it was read from: never to be overwritten
         settings = {key: value for key, value in given.items() if key not in TABLES}
         self.settings = self._record(settings, getattr(given, "place", ""), SETTINGS, [*SETTINGS, *TABLES])
         self.tables = {table: list(self._rows(table, given.get(table))) for table in TABLES}
@@ -159,6 +169,9 @@ class Fields:
         for key, value in row.items():
             if key not in readers:
                 self.fault(record, f"{quote(key)} is not a field. {suggest(key, known)}")
+            elif isinstance(value, Unreadable):
+                if value.reason:
+                    self.faults.append(Fault(value.place or place, value.reason))
             elif value is not None:
                 try:
                     record.fields[key] = readers[key](value)
@@ -180,7 +193,7 @@ class Fields:
 
     def _settle_dates(self) -> datetime | None:
         """Make every date a datetime of one zone, and return the start if there are dates."""
-        cells = self._cells(lambda reader: reader is values.moment)
+        cells = self._cells(lambda reader: reader is _moment)
         dates = [day for record, key in cells if isinstance(day := record.fields[key], date)]
         if not dates:
             return None
@@ -210,7 +223,8 @@ class Fields:
 
     def _settle_unit(self, *, needed: bool) -> str | None:
         """Express every duration and rate in one unit, and return it."""
-        cells = self._cells(lambda reader: reader in (values.duration, values.rate))
+        cells = self._cells(lambda reader: reader in (values.duration, values.rate, _moment))
+        cells = [(record, key) for record, key in cells if isinstance(record.fields[key], Measure)]
         unit: str | None = self.settings.fields.get("time_unit")
         if unit is None and not self.settings.has("time_unit"):
             written = {record.fields[key].unit for record, key in cells} - {None}
@@ -235,7 +249,7 @@ class Fields:
             and (len(written) != 1 or key in _DURATIONS or key == "rate")
         ]
         if len(written) != 1:
-            moments = self._cells(lambda reader: reader is values.moment)
+            moments = self._cells(lambda reader: reader is _moment)
             unclear += [(record, key) for record, key in moments if type(record.fields[key]) is Fraction]
         if unclear:
             record, key = unclear[0]

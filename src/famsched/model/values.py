@@ -35,6 +35,13 @@ class Measure(NamedTuple):
     unit: str | None
 
 
+class Unreadable(NamedTuple):
+    """Stands for a value that a file's reader refused, so that its fault is listed in order with the others."""
+
+    reason: str  # a whole message, or "" if an earlier fault speaks for this one too
+    place: str = ""  # if other than the record's
+
+
 def number(value: object) -> Fraction:
     """An exact number. A float counts as the decimal that it prints as, so 0.1 is one tenth."""
     if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):

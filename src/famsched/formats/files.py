@@ -1,0 +1,58 @@
+"""Opening a user's file within limits, and keeping outputs away from inputs."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from famsched.formats.atomic import PathLike
+from famsched.model.errors import Fault, InputError
+
+MOST_BYTES = 64 * 2**20
+
+_POLICY_MARK = b"famsched policy"
+
+
+def refusal(place: str, message: str) -> InputError:
+    return InputError([Fault(place, message)])
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a problem or plan file, which may be a pipe."""
+    place = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        raise refusal(place, "there is no such file. Check the name and the folder.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise refusal(place, f"cannot be read: {reason}. Name a file that you may open.") from None
+    if data.startswith(_POLICY_MARK):
+        raise refusal(place, "this is a saved policy. Use it with `next`, `show` or load_policy, or name another file.")
+    if len(data) > MOST_BYTES:
+        raise refusal(place, f"the file is larger than {MOST_BYTES // 2**20} MB. Keep only what is to be planned.")
+    if not data.strip():
+        raise refusal(place, "the file is empty. Save it again, or start from `famsched template orders.xlsx`.")
+    return data
+
+
+def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
+    """Raise if writing `output` would change one of `inputs`, under any name, or add a table to a CSV folder."""
+    from famsched.formats.tables.folder import table_files, table_of_file
+
+    target = Path(os.path.realpath(output))
+    for source in filter(None, inputs):
+        if os.path.isdir(source):
+            joins = _same(target.parent, source) and table_of_file(target) is not None
+            clash = joins or any(_same(target, file) for file in table_files(Path(source)) if table_of_file(file))
+        else:
+            clash = _same(target, source)
+        if clash:
+            raise InputError(f"Writing {os.fspath(output)} would overwrite the input. Choose another name.")
+
+
+def _same(one: PathLike, other: PathLike) -> bool:
+    try:
+        return os.path.samefile(one, other)
+    except OSError:
+        return False

@@ -1,0 +1,1 @@
+"""Tables as people keep them: from CSV text and workbooks to the fields of a problem."""

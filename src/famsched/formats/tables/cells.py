@@ -1,0 +1,185 @@
+"""From a cell to the value that the problem format would hold in its place."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from famsched.formats.tables import dates, numerals
+from famsched.formats.tables.headings import unit_in
+from famsched.formats.tables.layout import Column, Table
+from famsched.formats.tables.numerals import AmbiguousError
+from famsched.formats.tables.sheet import Cell, Line, Options, Sheet, as_text, cell_name, folded
+from famsched.model import values
+from famsched.model.errors import Fault, quote
+from famsched.model.values import Unreadable
+
+KINDS = {
+    **dict.fromkeys(("name", "job"), "name"),
+    **dict.fromkeys(("family", "from", "to", "initial_family"), "family"),
+    **dict.fromkeys(("duration", "min_duration", "time"), "duration"),
+    **dict.fromkeys(("speedup_cost", "tardiness_cost", "earliness_cost", "rate"), "rate"),
+    **dict.fromkeys(("quantity", "late_fee", "cost", "position"), "amount"),
+    **dict.fromkeys(("release", "due", "deadline", "start", "end", "date", "plan_time"), "moment"),
+    **dict.fromkeys(("forbidden", "allowed"), "flag"),
+}
+BLANKS = {"", "-", "--", "---", "–", "—", "−", "n/a", "na", "none", "null"}
+
+_CHECKS: dict[str, Any] = {"duration": values.duration, "rate": values.rate, "amount": values.amount}
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x", "✓"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+_SHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]{3,12}[!?]|#+)|Err:\d+")
+_BARE = re.compile(r"[-+−]?[\d.]+(?:[eE][-+]?\d+)?(?:/\d+)?")
+_COUNTED = re.compile(r"(?<=\d) ?(?:pcs|pieces|units)\b\.?", re.IGNORECASE)
+_UNKNOWN_UNIT = re.compile(r"\b(?:ms|m|w|wks?|weeks?|months?|years?|shifts?|per|s|secs?|mins?|h|hrs?|hours?|days?)\b|%")
+_EXCEL_EPOCH = datetime(1899, 12, 31)
+
+
+class Cells:
+    """Reads the cells of one input. What some of them show of the writer's habits settles the unclear ones."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.families: dict[str, str] = {}  # the first spelling of each
+        self._shown: dict[tuple[str, Sheet | None], set[str]] = defaultdict(set)
+        self._asked: set[tuple[str, Sheet]] = set()
+
+    def observe(self, sheet: Sheet, kind: str | None, cells: Iterable[Cell]) -> None:
+        """Learn the decimal mark and the order of dates. Call it for all cells before reading any."""
+        if kind not in (*_CHECKS, "moment"):
+            return
+        for text in {cell for cell in cells if isinstance(cell, str) and len(cell) < 100 and not cell.isdigit()}:
+            order = dates.order_shown(text) if kind == "moment" else None
+            is_number = kind != "moment" or not re.search(r"[-/:]|\d\d?\.\d\d?\.\d", text[1:])
+            for scope in (sheet, None):
+                self._shown["date_order", scope] |= {order} if order else set()
+                self._shown["decimal", scope] |= numerals.marks_shown(text) if is_number else set()
+
+    def observe_table(self, table: Table) -> None:
+        for field, column in table.columns.items():
+            self.observe(table.sheet, KINDS.get(field), (line.cell(column.at) for line in table.lines))
+
+    def _habit(self, option: str, sheet: Sheet) -> str | None:
+        shown = self._shown[option, sheet] or self._shown[option, None]
+        return getattr(self.options, option) or (next(iter(shown)) if len(shown) == 1 else None)
+
+    def unit(self, sheet: Sheet, field: str, column: Column) -> str | None:
+        """The unit of time in a column's heading. One that is there but not understood is a fault."""
+        kind, remark = KINDS.get(field), column.remark
+        if kind not in ("duration", "rate", "moment") or not remark:
+            return None
+        unit = unit_in(remark, per=kind == "rate") or (unit_in(remark) if field.endswith("_cost") else None)
+        if kind == "moment" and remark in ("utc", "gmt"):
+            return "utc"
+        if unit is None and kind != "moment" and _UNKNOWN_UNIT.search(remark) and "mm" not in remark.split():
+            example = "(per h) or (per min)" if kind == "rate" else "(min), (h) or (days)"
+            message = f"the unit of the column {quote(column.title)} is unclear. Head it with one such as {example}."
+            self.options.faults.append(Fault(sheet.place, message))
+        return unit
+
+    def read(self, sheet: Sheet, line: Line, at: int, field: str, kind: str | None, unit: str | None = None) -> Any:
+        """The value of a cell: None if it is blank, and `Unreadable` if it is at fault."""
+        cell = line.cell(at)
+        if cell == "":
+            return None
+        try:
+            return self.value(sheet, cell, kind, unit)
+        except ValueError as reason:
+            if isinstance(reason, AmbiguousError):
+                if (reason.option, sheet) in self._asked:
+                    return Unreadable("")  # one answer settles them all
+                self._asked.add((reason.option, sheet))
+            return Unreadable(f"{field} {quote(cell)} in cell {cell_name(line, at)} {reason}")
+
+    def value(self, sheet: Sheet, cell: Cell, kind: str | None, unit: str | None = None) -> Any:
+        if isinstance(cell, str) and cell.startswith(("#", "Err:")) and _SHEET_ERROR.fullmatch(cell):
+            if cell == "#FORMULA!":
+                raise ValueError("is a formula that was never calculated. Open the workbook and save it again.")
+            raise ValueError("is a spreadsheet's error value. Mend the formula, or type the value.")
+        if kind == "name":
+            return values.name(as_text(cell))
+        if kind == "family":
+            return self.family(values.name(as_text(cell)))
+        if isinstance(cell, str) and cell.lower() in BLANKS:
+            return None
+        if kind == "flag":
+            if (word := as_text(cell).lower()) not in _FLAGS:
+                raise ValueError("is neither yes nor no. Write one of them.")
+            return _FLAGS[word]
+        if kind == "clock":
+            seconds = round(dates.time_of_day(cell).total_seconds())
+            return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        if kind == "moment":
+            return self._moment(sheet, cell, unit)
+        return self._measure(sheet, cell, kind, unit) if kind in _CHECKS else as_text(cell)
+
+    def family(self, name: str) -> str:
+        return self.families.setdefault(folded(name), name)
+
+    def _number(self, sheet: Sheet, cell: Cell) -> str:
+        if isinstance(cell, float):
+            return f"{cell:.15g}"  # what the spreadsheet shows of 0.1 + 0.2
+        text = str(cell)
+        if text.isdigit() or len(text) > 200:
+            return text
+        mark, strict = self._habit("decimal", sheet), self.options.decimal is not None
+        likely = sheet.separator == "," and "," not in self._shown["decimal", sheet]
+        return numerals.plain(text, mark, strict=strict, point_likely=likely)
+
+    def _measure(self, sheet: Sheet, cell: Cell, kind: str, unit: str | None) -> Any:
+        if kind == "duration" and (length := _as_length(cell)) is not None:
+            if unit in ("minute", "second"):
+                self.options.note(f"{sheet.place}: durations written like 1:30 are read as hours and minutes.")
+            values.duration(length)
+            return length
+        if isinstance(cell, date | time | timedelta):
+            raise ValueError("is a date or time, not a number. Format the cell as a number and type it again.")
+        if isinstance(cell, str) and kind != "duration":
+            cell = _COUNTED.sub("", numerals.without_currency(cell))
+        text = self._number(sheet, cell)
+        if kind == "duration" and re.fullmatch(r"\d+ ?h ?\d\d", text):
+            text += " min"
+        if unit and _BARE.fullmatch(text):
+            values.amount(text)
+            size = text if text.isdigit() else values.number(text)
+            text = f"{size} {unit}" if kind == "duration" else f"{size} per {unit}"
+        _CHECKS[kind](text)
+        return int(text) if text.isascii() and text.isdigit() else text
+
+    def _moment(self, sheet: Sheet, cell: Cell, unit: str | None) -> Any:
+        if isinstance(cell, time | timedelta) or (isinstance(cell, str) and re.fullmatch(r"\d+:\d\d(:\d\d)?", cell)):
+            raise ValueError("is a time with no date. Add the date, or for hours from the start write such as 1.5 h.")
+        day = cell if isinstance(cell, date) else None
+        if isinstance(cell, str) and not cell.isdigit():
+            given = self.options.date_order is not None
+            day = dates.read_date(cell, self._habit("date_order", sheet), strict=given)
+            assumed = dates.assumption(cell) if day and not given else None
+            if assumed and (assumed == "the year last" or not self._habit("date_order", sheet)):
+                self.options.note(f"{sheet.place}: dates are read with {assumed}. If that is wrong, give --date-order.")
+            if day is None and re.fullmatch(r"\d\d?/\d\d?", cell) and (cell[0] == "0" or "/0" in cell):
+                raise ValueError("is a date with no year. Write it as 2026-03-09.")
+        if day is not None:
+            values.moment(day)
+            in_utc = unit == "utc" and isinstance(day, datetime) and day.tzinfo is None
+            return str(day) + ("Z" if in_utc else "")
+        text = self._number(sheet, cell).lower()
+        if not _BARE.fullmatch(text) and re.fullmatch(r"-?[\d.]+ ?[a-z]{1,7}", text):
+            return text
+        size = values.moment(text)
+        return f"{float(values.number(text)):.15f} {unit}" if unit not in (None, "utc") and size else text
+
+
+def _as_length(cell: Cell) -> timedelta | str | None:
+    """A duration that was typed as hours and minutes. A spreadsheet holds 26:00 as two o'clock on its first day."""
+    if isinstance(cell, time):
+        return dates.time_of_day(cell)
+    if isinstance(cell, date) and cell.year == 1900 and cell.month <= 2:
+        return (cell if isinstance(cell, datetime) else datetime.combine(cell, time())) - _EXCEL_EPOCH
+    return cell if isinstance(cell, timedelta) or (isinstance(cell, str) and ":" in cell) else None
+
+
+def carried(cell: Cell) -> Any:
+    """A cell of a column that is only passed on to the output."""
+    if isinstance(cell, time | timedelta) or (isinstance(cell, float) and not abs(cell) < float("inf")):
+        return str(cell)
+    return cell

@@ -1,0 +1,87 @@
+"""The rows of a table as records of the problem format."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime, time
+from typing import Any
+
+from famsched.formats.tables import dates
+from famsched.formats.tables.cells import KINDS, Cells, carried
+from famsched.formats.tables.layout import Table
+from famsched.formats.tables.sheet import Line, cell_name
+from famsched.model.errors import quote
+from famsched.model.records import Row
+from famsched.model.values import Unreadable
+
+_COMPACT_DATE = re.compile(r"20\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
+_SERIALS = range(43831, 54789)  # a spreadsheet's day numbers from 2020 to 2049
+
+
+def records(table: Table, cells: Cells, kinds: Mapping[str, str] | None = None, *, carry: bool = False) -> list[Row]:
+    """One record for each of the table's lines. `kinds` says how to read a field, where not as usual."""
+    sheet, kinds = table.sheet, {**KINDS, **(kinds or {})}
+    units = {field: cells.unit(sheet, field, column) for field, column in table.columns.items()}
+    rows = []
+    for line in table.lines:
+        row = Row({}, sheet.row_place(line))
+        for field, column in table.columns.items():
+            value = cells.read(sheet, line, column.at, field, kinds.get(field), units[field])
+            if column.clock_at is not None and line.cell(column.clock_at) != "":
+                value = at_time(value, line, column.clock_at, field)
+            if value is not None:
+                row[field] = value
+        if carry and (extra := dict(_extra(table, line))):
+            row["extra"] = extra
+        rows.append(row)
+    for field, column in table.columns.items():
+        if kinds.get(field) == "moment" and not units[field]:
+            _review_dates(table, field, [row for row in rows if field in row], column.title, cells)
+    return rows
+
+
+def _extra(table: Table, line: Line) -> Iterator[tuple[str, Any]]:
+    return ((column.title, carried(cell)) for column in table.others if (cell := line.cell(column.at)) != "")
+
+
+def at_time(day: Any, line: Line, at: int, field: str) -> Any:
+    """A date that was read, with the time of day from another cell of its row."""
+    if isinstance(day, Unreadable):
+        return day
+    where = f"{field} {quote(line.cell(at))} in cell {cell_name(line, at)}"
+    try:
+        since = dates.time_of_day(line.cell(at))
+    except ValueError as reason:
+        return Unreadable(f"{where} {reason}")
+    try:
+        return str(datetime.combine(date.fromisoformat(str(day).removesuffix(" 00:00:00")), time()) + since)
+    except ValueError:
+        return Unreadable(f"{where} needs a date, with no time of its own, in the same row. Add or correct it.")
+
+
+def _review_dates(table: Table, field: str, rows: list[Row], title: str, cells: Cells) -> None:
+    """Some ways of writing dates show only in a whole column."""
+    texts = [row[field] for row in rows if isinstance(row[field], str)]
+    if not texts or len(texts) < len(rows):
+        return
+    column = f"{table.sheet.place}: the column {quote(title)}"
+    if field in ("due", "deadline") and all(text.endswith(" 00:00:00") for text in texts):
+        if table.sheet.separator:
+            cells.options.note(f"{column} has only the time 00:00, the start of each day. For its end, drop the time.")
+            return
+        # In a workbook these are plain dates, in the format that exporting programs give to every date.
+        cells.options.note(f"{column} has only the time 00:00, so it is read as dates: each means the end of its day.")
+        for row in rows:
+            row[field] = row[field][:10]
+    elif all(map(_COMPACT_DATE.fullmatch, texts)):
+        cells.options.note(f"{column} is read as dates, written as year, month and day.")
+        for row in rows:
+            row[field] = "-".join((row[field][:4], row[field][4:6], row[field][6:]))
+    elif "date" in title.lower() and all(
+        len(day := text.partition(".")[0]) == 5 and day.isdecimal() and int(day) in _SERIALS for text in texts
+    ):
+        message = (
+            f"{field} {texts[0]} could be a number or a spreadsheet's count of days. Format the column "
+            f"{quote(title)} as dates, or if it holds numbers, head it {field!r}."
+        )
+        for index, row in enumerate(rows):
+            row[field] = Unreadable("" if index else message)

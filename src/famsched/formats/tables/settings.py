@@ -1,0 +1,87 @@
+"""The settings sheet: a name and a value on each row, or names along one row with their values below."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from famsched.formats.tables.cells import KINDS, Cells
+from famsched.formats.tables.headings import COLUMNS, heading, letters
+from famsched.formats.tables.layout import header_of
+from famsched.formats.tables.sheet import Cell, Line, Options, Sheet, as_text, notation_option
+from famsched.model.errors import Fault, quote, suggest
+from famsched.model.fields import SETTINGS
+from famsched.model.values import Unreadable
+
+_NOTATION = ("date_order", "decimal")
+_VALUE_HEADINGS = ("value", "values")
+_COMMAND_LINE = Sheet("", "", [], ",")
+
+
+class Setting(NamedTuple):
+    line: Line
+    at: int
+
+
+def find_settings(sheet: Sheet, options: Options) -> dict[str, Setting]:
+    """Where each setting stands. Those about notation take effect at once, unless the caller gave them."""
+    found: dict[str, Setting] = {}
+    for label, setting in _pairs(sheet):
+        meaning, place = heading(as_text(label), "settings"), sheet.row_place(setting.line)
+        if meaning is None:
+            known = dict.fromkeys(field for field, _ in COLUMNS["settings"].values())
+            options.faults.append(Fault(place, f"{quote(label)} is not a setting. {suggest(label, known)}"))
+        elif found.setdefault(meaning.field, setting) is not setting:
+            options.faults.append(Fault(place, f"{meaning.field} is set twice. Keep one."))
+    for key in _NOTATION:
+        if (given := found.pop(key, None)) and getattr(options, key) is None:
+            cell = given.line.cell(given.at)
+            try:
+                setattr(options, key, notation_option(key, cell))
+            except ValueError as reason:
+                options.faults.append(Fault(sheet.row_place(given.line), f"{key} {quote(cell)} {reason}"))
+    return found
+
+
+def _pairs(sheet: Sheet) -> Iterator[tuple[Cell, Setting]]:
+    index, meanings = header_of(sheet, "settings")
+    if len(meanings) > 1 and len(sheet.lines) == index + 2:
+        header, line = sheet.lines[index:]
+        yield from ((label, Setting(line, at)) for at, label in enumerate(header.cells) if line.cell(at) != "")
+        return
+    headed = (at for at, line in enumerate(sheet.lines) if letters(str(line.filled[1:2])) in _VALUE_HEADINGS)
+    for line in sheet.lines[next(headed, -1) + 1 :]:
+        at = line.cells.index(line.filled[0])
+        if line.cell(at + 1) != "":  # otherwise a title, or a setting left empty
+            yield line.cells[at], Setting(line, at + 1)
+
+
+def setting_values(sheet: Sheet, found: Mapping[str, Setting], cells: Cells) -> dict[str, Any]:
+    settings = {}
+    for key, (line, at) in found.items():
+        value = cells.read(sheet, line, at, key, "amount" if key == "version" else KINDS.get(key))
+        if value is not None:
+            settings[key] = _checked(key, value, sheet.row_place(line))
+    return settings
+
+
+def given_values(given: Mapping[str, Any], cells: Cells) -> dict[str, Any]:
+    """The caller's own settings. A start may be typed like the dates in the tables."""
+    settings = {}
+    for key, value in given.items():
+        try:
+            if isinstance(value, str) and key in ("start", "initial_family"):
+                value = cells.value(_COMMAND_LINE, value.strip(), KINDS[key])
+        except ValueError as reason:
+            value = Unreadable(f"{key} {quote(value)} {reason}")
+        settings[key] = _checked(key, value, "--" + key.replace("_", "-"))
+    return settings
+
+
+def _checked(key: str, value: Any, place: str) -> Any:
+    """The model has one place for all settings, so their faults are found here, where each has its own."""
+    if isinstance(value, Unreadable):
+        return value._replace(place=place)
+    try:
+        SETTINGS[key](value)
+    except ValueError as reason:
+        return Unreadable(f"{key} {quote(value)} {reason}", place)
+    return value

@@ -1,0 +1,147 @@
+"""Setups, as rows of from and to, or as a matrix whose rows are the families changed from."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from famsched.formats.files import refusal
+from famsched.formats.tables.cells import BLANKS, Cells
+from famsched.formats.tables.headings import remark_of, unit_in
+from famsched.formats.tables.layout import TITLE_ROWS, Column, Table, find_table, header_of, note_others
+from famsched.formats.tables.records import records
+from famsched.formats.tables.sheet import Cell, Line, Options, Sheet, as_text, cell_name, folded
+from famsched.model.errors import Fault, quote
+from famsched.model.records import Row
+from famsched.model.values import Unreadable
+
+_FORBIDDEN = {"x", "×", "forbidden", "not allowed", "never", "no", "inf", "∞"}
+_UNSET = {"start", "(start)", "initial", "none", "(none)", "null", "unset", "-"}
+_TOTALS = {"total", "totals", "sum", "grand total"}
+
+
+@dataclass
+class Matrix:
+    sheet: Sheet
+    field: str  # time or cost
+    label: Column  # of the families changed from; its title is the corner's
+    header: Line
+    lines: list[Line]
+
+
+def find_setups(sheet: Sheet, options: Options, cells: Cells, *, costs: bool) -> Table | Matrix:
+    fields = {meaning.field for meaning in header_of(sheet, "setups")[1].values()}
+    if {"from", "to"} <= fields and len(fields) > 2:
+        table = find_table(sheet, "setups", options)
+        note_others(table, "setups", options, "not used")
+        cells.observe_table(table)
+        return table
+    matrix = _find_matrix(sheet, cells, costs=costs)
+    values = (cell for line in matrix.lines for cell in line.cells[matrix.label.at + 1 :])
+    cells.observe(sheet, "amount", values)
+    return matrix
+
+
+def _find_matrix(sheet: Sheet, cells: Cells, *, costs: bool) -> Matrix:
+    """The header is the first line whose cells mostly name families: known ones, or those down the side."""
+    for index, header in enumerate(sheet.lines[: min(TITLE_ROWS, len(sheet.lines) - 1)]):
+        lines = sheet.lines[index + 1 :]
+        names = {at: folded(as_text(cell)) for at, cell in enumerate(header.cells) if at and cell != ""}
+        for side in range(min(len(header.cells), 4)):
+            labels = {folded(as_text(line.cell(side))) for line in lines} - {""}
+            across = [name for at, name in names.items() if at > side and name not in _TOTALS]
+            named = sum(name in labels or name in cells.families for name in across)
+            if labels and names.get(side + 1) in (*labels, *cells.families) and 2 * named >= len(across):
+                titles = [as_text(cell) for line in sheet.lines[:index] for cell in line.filled]
+                return _matrix(sheet, side, header, lines, [sheet.name, *titles], costs=costs)
+    raise refusal(
+        sheet.place,
+        "no setups are found. Give the columns from, to and time or cost, or a matrix with the families along the top "
+        "and down the side.",
+    )
+
+
+def _matrix(sheet: Sheet, side: int, header: Line, lines: list[Line], titles: list[str], *, costs: bool) -> Matrix:
+    corner = as_text(header.cell(side))
+    if re.match(r"to\W+from\b", corner, re.IGNORECASE):
+        message = (
+            f"the corner says {quote(corner)}, but each row must be the family changed from. Transpose the matrix."
+        )
+        raise refusal(sheet.row_place(header), message)
+    words = " ".join([corner, *titles]).lower()
+    costs = costs or ("cost" in words and "time" not in words)
+    remarks = [remark_of(corner) or corner.lower(), *map(remark_of, titles)]
+    remark = next((remark for remark in remarks if unit_in(remark)), remark_of(corner))
+    return Matrix(sheet, "cost" if costs else "time", Column(side, corner, remark), header, lines)
+
+
+def setup_records(found: list[Table | Matrix], cells: Cells) -> list[Row]:
+    """The setups of one or two sheets. A sheet of costs adds to the pairs of a sheet of times."""
+    rows: list[Row] = []
+    for source in found:
+        earlier = {(row.get("from"), row.get("to")): row for row in rows}
+        for row in _from_rows(source, cells) if isinstance(source, Table) else _from_matrix(source, cells):
+            same = earlier.pop((row.get("from"), row.get("to")), None)
+            if same is None or {"time", "cost"} & same.keys() & row.keys():
+                rows.append(row)
+            else:
+                same.update(row, forbidden=same.get("forbidden") or row.get("forbidden"))
+    return rows
+
+
+def _is_unset(cell: Cell, cells: Cells) -> bool:
+    return (name := folded(as_text(cell))) in _UNSET and name not in cells.families
+
+
+def _from_rows(table: Table, cells: Cells) -> list[Row]:
+    source = table.columns["from"].at
+    amounts = [table.columns[field].at for field in ("time", "cost") if field in table.columns]
+    lines, banned = [], []
+    for line in table.lines:
+        marks = [at for at in amounts if as_text(line.cell(at)).lower() in _FORBIDDEN]
+        banned.append(bool(marks))
+        marks += [source] if _is_unset(line.cell(source), cells) else []
+        lines.append(Line(line.number, ["" if at in marks else cell for at, cell in enumerate(line.cells)]))
+    rows = records(replace(table, lines=lines), cells)
+    for row, forbidden in zip(rows, banned, strict=True):
+        row.setdefault("from", None)
+        allowed = row.pop("allowed", None)
+        if isinstance(allowed, Unreadable):
+            row["forbidden"] = allowed
+        elif allowed is False or (forbidden and row["from"] != row.get("to")):
+            row["forbidden"] = True
+    return rows
+
+
+def _from_matrix(matrix: Matrix, cells: Cells) -> list[Row]:
+    sheet, field, side = matrix.sheet, matrix.field, matrix.label.at
+    unit = cells.unit(sheet, field, matrix.label)
+    targets = {
+        at: cells.read(sheet, matrix.header, at, "to", "family")
+        for at, cell in enumerate(matrix.header.cells)
+        if at > side and not _is_total(cell, cells)
+    }
+    rows = []
+    for line in matrix.lines:
+        label = line.cell(side)
+        if _is_total(label, cells) or (len(line.filled) == 1 and folded(as_text(label)) not in cells.families):
+            continue
+        source = None if _is_unset(label, cells) else cells.read(sheet, line, side, "from", "family")
+        for at, cell in enumerate(line.cells[side + 1 :], side + 1):
+            word, target = as_text(cell).lower(), targets.get(at)
+            if word in BLANKS or _is_total(matrix.header.cell(at), cells) or (word in _FORBIDDEN and source == target):
+                continue
+            if target is None or label == "":
+                message = (
+                    f"{quote(cell)} in cell {cell_name(line, at)} lacks a family above or beside it. Add the name."
+                )
+                cells.options.faults.append(Fault(sheet.row_place(line), message))
+                break
+            value: dict[str, Any] = {"forbidden": True}
+            if word not in _FORBIDDEN:
+                value = {field: cells.read(sheet, line, at, field, "amount" if field == "cost" else "duration", unit)}
+            rows.append(Row({"from": source, "to": target} | value, sheet.row_place(line)))
+    return rows
+
+
+def _is_total(cell: Cell, cells: Cells) -> bool:
+    return (name := folded(as_text(cell))) in _TOTALS and name not in cells.families

@@ -1,0 +1,115 @@
+"""A grid of cells from any kind of file, and the options of one reading."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+from typing import NamedTuple
+
+from famsched.model.errors import Fault, InputError, quote
+
+MOST_ROWS = 200_000
+MOST_COLUMNS = 1024
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+Cell = str | int | float | bool | date | time | timedelta  # "" if empty
+
+_DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_TEXT_FORMULA = re.compile(r'="([^"]*)"')  # how exports keep Excel from dropping leading zeros
+
+
+class Line(NamedTuple):
+    """A row that is not empty, with the number that a spreadsheet shows for it."""
+
+    number: int
+    cells: list[Cell]
+
+    def cell(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell != ""]
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    place: str
+    name: str
+    lines: list[Line]
+    separator: str | None = None  # None in a workbook
+
+    def row_place(self, line: Line) -> str:
+        return f"{self.place}, row {line.number}"
+
+
+class Sheets(NamedTuple):
+    place: str
+    sheets: list[Sheet]
+    folder: bool = False
+
+
+@dataclass
+class Options:
+    """What the user settled, and what the reader has to say: notes, and faults that belong to no single field."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str] | None = None
+    notes: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for key in ("date_order", "decimal"):
+            if (value := getattr(self, key)) is not None:
+                try:
+                    setattr(self, key, notation_option(key, value))
+                except ValueError as reason:
+                    raise InputError(f"{key} {quote(value)} {reason}") from None
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+
+def notation_option(key: str, value: object) -> str:
+    word = str(value).strip().lower()
+    if key == "decimal":
+        if word not in _DECIMAL_MARKS:
+            raise ValueError("is not a decimal mark. Use point or comma.")
+        return _DECIMAL_MARKS[word]
+    if word not in DATE_ORDERS:
+        raise ValueError("is not an order of day, month and year. Use dmy, mdy or ymd.")
+    return word
+
+
+def tidy(text: str) -> str:
+    """A cell without the spaces and invisible characters that copying leaves, and with one spelling of each accent."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = text.strip()
+    return match[1].strip() if text.startswith('="') and (match := _TEXT_FORMULA.fullmatch(text)) else text
+
+
+def as_text(cell: Cell) -> str:
+    """A cell as a name: the number 9010 is "9010"."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    return str(cell)
+
+
+def folded(name: str) -> str:
+    """What two spellings of one name have in common."""
+    return " ".join(tidy(name).casefold().split())
+
+
+def cell_name(line: Line, column: int) -> str:
+    return f"{column_letters(column)}{line.number}"
+
+
+def column_letters(column: int) -> str:
+    before, last = divmod(column, 26)
+    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
