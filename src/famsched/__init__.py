@@ -9,7 +9,10 @@ from famsched.model.problem import Problem
 
 if TYPE_CHECKING:
     from famsched import lemmas as lemmas
+    from famsched.checking import Check as Check
+    from famsched.checking import check as check
     from famsched.formats.reading import read as read
+    from famsched.formats.writing import write as write
     from famsched.policy.building import build_policy as build_policy
     from famsched.policy.policy import Policy as Policy
     from famsched.policy.policy import load_policy as load_policy
@@ -19,11 +22,14 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `import famsched` loads neither NumPy nor Numba.
 _HOMES = {
+    "Check": "famsched.checking",
     "Policy": "famsched.policy.policy",
     "build_policy": "famsched.policy.building",
+    "check": "famsched.checking",
     "load_policy": "famsched.policy.policy",
     "read": "famsched.formats.reading",
     "solve": "famsched.solver",
+    "write": "famsched.formats.writing",
 }
 
 __all__ = ["Decision", "FamschedError", "InputError", "LimitError", "Plan", "Problem", "lemmas"]

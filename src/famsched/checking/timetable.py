@@ -1,0 +1,160 @@
+"""Exact times for a schedule whose written ones are rounded or incomplete.
+
+A file holds floats, or whole seconds. Taken literally, a job that ends just at its deadline would miss it, and one that
+follows another at once would overlap it. So a time that is within rounding of a place where a schedule can be tight
+moves there: first backwards from due dates, deadlines and stops, then forwards from the machine's state. Anything
+farther off stays as written, for the costing to report.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from famsched.model.calendar import Calendar, calendar_of
+from famsched.model.plan import Run
+from famsched.model.problem import Problem
+from famsched.model.state import State
+
+_FLOAT_ERROR = Fraction(1, 10**14)  # a spreadsheet keeps 15 digits
+_ROUNDED_SECONDS, _FINE_SECONDS = Fraction(501, 1000), Fraction(2, 1000)
+
+
+class Slot(NamedTuple):
+    """A row of a plan, on the problem's clock."""
+
+    job: int
+    start: Fraction | None
+    end: Fraction | None
+    duration: Fraction | None
+
+
+@dataclass
+class _Span:
+    """A job in working time. It is `pinned` if its end is known exactly."""
+
+    slot: Slot
+    setup: Fraction
+    start: Fraction
+    end: Fraction
+    duration: Fraction
+    pinned: bool
+
+
+def exact_runs(problem: Problem, state: State, slots: Sequence[Slot]) -> list[Run]:
+    """A missing duration is the span of the times, or else the nominal one. A job with no time starts when it can."""
+    families = [problem.jobs[slot.job].family for slot in slots]
+    setups = [problem.setup(last, family).time for last, family in zip([state.last, *families], families, strict=False)]
+    times = [state.time, *(time for slot in slots for time in (slot.start, slot.end) if time is not None)]
+    calendar = _calendar(problem, slots, times, sum(setups, Fraction(0)))
+    repair = _Repair(problem, calendar, _slack(problem, times, slots))
+    spans: list[_Span] = []
+    for slot, setup in zip(slots, setups, strict=True):
+        spans.append(repair.span(slot, setup, spans[-1].end if spans else calendar.working(state.time)))
+    for span, before in zip(spans[::-1], spans[-2::-1], strict=False):
+        repair.pin_backwards(span, before)
+    return repair.forwards(spans, state.time)
+
+
+def _calendar(problem: Problem, slots: Sequence[Slot], times: list[Fraction], setups: Fraction) -> Calendar[Fraction]:
+    work = setups + sum(slot.duration or problem.jobs[slot.job].duration for slot in slots)
+    releases = [release for slot in slots if (release := problem.dates[slot.job].release) is not None]
+    # A start that is worked back from an end may lie before all the times that are written.
+    since = min(times) - Fraction(7 * 86400, problem.clock.unit_seconds) if problem.shifts else None
+    return calendar_of(problem, since, max(times + releases), work)
+
+
+def _slack(problem: Problem, times: list[Fraction], slots: Sequence[Slot]) -> Fraction:
+    """How far rounding may have moved one written time."""
+    if not problem.clock.dated:
+        return _FLOAT_ERROR * max(map(abs, times))
+    unit = problem.clock.unit_seconds
+    assert problem.clock.origin is not None
+    origin = Fraction(problem.clock.origin.microsecond, 10**6)
+    whole = all((time * unit + origin).denominator == 1 for time in times[1:])
+    brief = any(0 < problem.jobs[slot.job].duration * unit < 60 for slot in slots)
+    return (_ROUNDED_SECONDS if whole and not brief else _FINE_SECONDS) / unit
+
+
+def _near(value: Fraction, landmarks: Iterable[Fraction | None], slack: Fraction) -> Fraction | None:
+    close = [mark for mark in landmarks if mark is not None and abs(mark - value) <= slack]
+    return min(close, key=lambda mark: abs(mark - value), default=None)
+
+
+class _Repair:
+    def __init__(self, problem: Problem, calendar: Calendar[Fraction], slack: Fraction) -> None:
+        self.problem = problem
+        self.calendar = calendar
+        self.slack = slack
+        self._edges = [edge for stop in calendar.stops for edge in stop]
+
+    def _landmark(self, time: Fraction, job: int) -> Fraction | None:
+        at = bisect_left(self._edges, time)
+        return _near(time, (*self.problem.dates[job], *self._edges[max(at - 1, 0) : at + 1]), self.slack)
+
+    def _release(self, job: int, ready: Fraction) -> Fraction:
+        release = self.problem.dates[job].release
+        return ready if release is None else max(ready, self.calendar.working(release))
+
+    def span(self, slot: Slot, setup: Fraction, free: Fraction) -> _Span:
+        job, working = self.problem.jobs[slot.job], self.calendar.working
+        landmark = None if slot.end is None else self._landmark(slot.end, slot.job)
+        slot = slot if landmark is None else slot._replace(end=landmark)
+        duration, slack = slot.duration, _FLOAT_ERROR * job.duration
+        if duration is None and slot.start is not None and slot.end is not None:
+            duration, slack = max(working(slot.end) - working(slot.start), Fraction(0)), 2 * self.slack
+        bound = job.duration if duration is None else _near(duration, (job.duration, job.min_duration), slack)
+        duration = bound if bound is not None else duration
+        assert duration is not None
+        if slot.start is not None:
+            start = working(slot.start)
+        else:
+            start = self._release(slot.job, free + setup) if slot.end is None else working(slot.end) - duration
+        end = start + duration if slot.end is None else working(slot.end)
+        return _Span(slot, setup, start, end, duration, pinned=landmark is not None)
+
+    def pin_backwards(self, span: _Span, before: _Span) -> None:
+        """A job that ends at a landmark and follows another at once fixes that one's end too."""
+        end = span.end - span.duration - span.setup
+        if span.pinned and not before.pinned and abs(end - before.end) <= self.slack:
+            before.end, before.pinned = end, True
+
+    def forwards(self, spans: Sequence[_Span], now: Fraction) -> list[Run]:
+        runs = []
+        free = self.calendar.working(now)
+        for span in spans:
+            slot, job = span.slot, self.problem.jobs[span.slot.job]
+            ready = self._release(slot.job, free + span.setup)
+            waited = [span.end - span.duration] if span.pinned else []
+            start = _near(span.start, [ready], self.slack)
+            start = _near(span.start, waited, self.slack) if start is None else start
+            start = span.start if start is None else start
+            free, duration = start + span.duration, span.duration
+            if abs(free - span.end) > 2 * self.slack:
+                free = span.end
+            elif (
+                span.pinned
+                and abs(free - span.end) <= self._play(span)
+                and job.min_duration <= span.end - start <= job.duration
+            ):
+                free, duration = span.end, span.end - start
+            end = self._wall(free, slot.end, max(self.calendar.earliest(free), now))
+            begin = self._wall(start, slot.start, self.calendar.latest(start)) if start != free else end
+            runs.append(Run(slot.job, begin, end, duration))
+            now = end
+        return runs
+
+    def _play(self, span: _Span) -> Fraction:
+        """How far the duration may be off: a written one has many more digits than a span of written times."""
+        if span.slot.duration is None:
+            return 2 * self.slack
+        return _FLOAT_ERROR * 100 * (abs(span.end) + span.duration)
+
+    def _wall(self, working: Fraction, written: Fraction | None, otherwise: Fraction) -> Fraction:
+        """The wall-clock time of a working time. At a stop there are many, and the written one tells which."""
+        first, last = self.calendar.earliest(working), self.calendar.latest(working)
+        if written is None:
+            return min(max(otherwise, first), last)
+        edge = _near(written, (first, last), 2 * self.slack)
+        return min(max(written, first), last) if edge is None else edge

@@ -1,0 +1,107 @@
+"""A workbook to fill in: a small example on every sheet, and notes on every column."""
+
+import os
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from famsched.formats.atomic import PathLike
+from famsched.formats.files import refusal
+from famsched.formats.xlsx import workbook
+
+_NOTES = [
+    ("all", "", "The rows are a made-up example: replace them with yours. Only the sheet jobs is required."),
+    ("all", "", "Then run: famsched solve THIS_FILE -o plan.xlsx"),
+    ("all", "", "A unit in a heading, such as (min) or (per h), holds for its column. A cell may give its own: 1.5 h."),
+    ("jobs", "name", "The order's number or name. Each is used once."),
+    ("jobs", "family", "Jobs of one family share their setups: a colour, a recipe, a tool."),
+    ("jobs", "duration", "The usual processing time. Or leave it empty, and give a quantity and the family's rate."),
+    ("jobs", "min_duration", "The shortest time, if the job can be sped up. It then needs a speedup_cost."),
+    ("jobs", "due", "A date alone means the end of that day. Leave it empty if the job is never late."),
+    ("jobs", "tardiness_cost", "The price of lateness, which also runs while the machine is stopped. 1 if empty."),
+    ("jobs", "release", "Processing starts no earlier. The setup may."),
+    ("jobs", "deadline", "A hard limit on the end, where due is a soft one."),
+    ("jobs", "earliness_cost", "The price of ending before the due date, such as storage."),
+    ("jobs", "late_fee", "Paid once if the job is late at all."),
+    ("jobs", "any other", "Columns of your own are carried to the plan."),
+    ("families", "rate", "The quantity made in a unit of time."),
+    ("families", "speedup_cost", "The price of time saved. Any column of jobs may stand here, as a default."),
+    ("setups", "from, to", "The family before and after the changeover. * stands for any other family."),
+    ("setups", "time, cost", "A pair that is not listed is free. A matrix, with a row for each from, is read too."),
+    ("setups", "forbidden", "yes, if that family may not follow the other."),
+    ("downtime", "start, end", "Work pauses and resumes. A date alone, with no end, is a holiday."),
+    ("shifts", "days", "Such as Mon-Fri, or Sat, Sun. With no rows here, the machine never rests."),
+    ("shifts", "start, end", "An end before the start falls on the next day."),
+    ("settings", "start", "When the plan begins."),
+    ("settings", "initial_family", "What the machine is set up for at the start."),
+    ("settings", "order", "Within a family: due (by due date), listed (as in the sheet) or free (the solver chooses)."),
+    ("settings", "time_unit", "second, minute, hour or day: the unit of durations and prices that name none."),
+    ("settings", "timezone", "Such as Europe/Rome, so that a change of the clocks is counted."),
+]
+
+
+def write_template(path: PathLike) -> None:
+    """Write a new workbook, whose example begins next Monday. An existing file may hold orders, so it is refused."""
+    place = os.fspath(path)
+    if not place.lower().endswith(".xlsx"):
+        raise refusal(place, "the template is an Excel workbook. End the name with .xlsx.")
+    if os.path.lexists(path):
+        raise refusal(place, "the file exists already. Choose another name, or delete it first.")
+    today = date.today()
+    with workbook(path) as book:
+        for name, (titles, *rows) in _tables(today + timedelta(days=7 - today.weekday())).items():
+            page = book.sheet(name)
+            page.headings(titles)
+            for row in rows:
+                page.add(row, {"align": "left"})
+            if name == "jobs":  # as text, so that a typed 00123 keeps its zeros
+                page.worksheet.set_column(0, 0, 12, book.format({"num_format": "@"}))
+
+
+def _tables(monday: date) -> dict[str, list[Any]]:
+    def day(ahead: int, hour: int | None = None) -> date:
+        later = monday + timedelta(days=ahead)
+        return later if hour is None else datetime(later.year, later.month, later.day, hour)
+
+    job_titles = "name, family, duration (min), min_duration (min), quantity, due, tardiness_cost (per h), release, "
+    job_titles += "deadline, earliness_cost (per h), late_fee"
+    return {
+        "jobs": [
+            job_titles.split(", "),
+            ["A-101", "white", 180, 120, None, day(0, 10), 60],
+            ["A-102", "black", 150, None, None, day(0, 12), 40],
+            ["A-103", "grey", None, None, 240, day(0), 40, day(0, 10)],
+            ["A-104", "white", None, None, 480, day(1, 12), 20, None, day(1, 16)],
+            ["A-105", "black", 240, 180, None, day(0), 30, None, None, None, 100],
+            ["A-106", "grey", 90, None, None, day(1, 16), 20, None, None, 2],
+        ],
+        "families": [
+            ["name", "rate (per h)", "speedup_cost (per h)"],
+            ["white", 120, 45],
+            ["grey", 120, 45],
+            ["black", 90, 60],
+        ],
+        "setups": [
+            ["from", "to", "time (min)", "cost", "forbidden"],
+            ["white", "*", 15, 20],
+            ["grey", "white", 40, 60],
+            ["grey", "black", 15, 20],
+            ["black", "grey", 35, 50],
+            ["black", "white", None, None, "yes"],
+        ],
+        "downtime": [["name", "start", "end"], ["filter change", day(1, 8), day(1, 9)], ["holiday", day(4)]],
+        "shifts": [
+            ["name", "days", "start", "end"],
+            ["early", "Mon-Fri", "06:00", "14:00"],
+            ["late", "Mon-Fri", "14:00", "22:00"],
+        ],
+        "settings": [
+            ["setting", "value"],
+            ["name", "example"],
+            ["start", day(0, 6)],
+            ["initial_family", "white"],
+            ["order", "due"],
+            ["time_unit", "minute"],
+            ["timezone", None],
+        ],
+        "notes": [["sheet", "column", "meaning"], *_NOTES],
+    }

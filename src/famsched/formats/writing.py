@@ -1,0 +1,45 @@
+"""`famsched.write`: a plan to a file, in the format that its suffix names."""
+
+import importlib
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from famsched.formats.atomic import PathLike, atomic_write
+from famsched.formats.files import refusal, refuse_overwrite
+from famsched.model.plan import Plan
+
+Writer = Callable[[Plan, PathLike], object]
+
+# Named, not imported, since some load heavy libraries.
+WRITERS = {
+    ".xlsx": "famsched.formats.plan_xlsx:write_xlsx",
+    ".csv": "famsched.formats.plan_csv:write_csv",
+    ".json": "famsched.formats.writing:write_json",
+}
+
+
+def write_plan(plan: Plan, path: PathLike) -> None:
+    """Write `plan` in the format that the suffix of `path` names. The problem's own files are never overwritten."""
+    writer = writer_for(path)
+    refuse_overwrite(path, plan.problem._source.files)
+    writer(plan, path)
+
+
+write = write_plan  # its public name
+
+
+def writer_for(path: PathLike) -> Writer:
+    """Raises if there is none, so that a command can find out before it solves."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in WRITERS:
+        raise refusal(os.fspath(path), f"a plan cannot be written as this. End the name with {', '.join(WRITERS)}.")
+    module, _, function = WRITERS[suffix].partition(":")
+    writer: Writer = getattr(importlib.import_module(module), function)
+    return writer
+
+
+def write_json(plan: Plan, path: PathLike) -> None:
+    with atomic_write(path) as file:
+        file.write(json.dumps(plan.to_dict(), indent=2).encode() + b"\n")
