@@ -1,0 +1,69 @@
+"""How the search's kernels are compiled.
+
+None of them allocates, so they go without Numba's reference counts. Counting the arrays in their tuples at every call
+would take longer than the work itself, and would make the threads contend for the counters.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from famsched.jit import _compile
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """For a function that Python calls."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def part(function: _Function) -> _Function:
+    """For a function that only kernels call. Having no entry from Python, it compiles sooner."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+def inline(function: _Function) -> _Function:
+    """Like `part`, for a helper of a hot loop."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
+
+
+def _least(typing_context: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        double = values[0].type
+        function_type = ir.FunctionType(double, [double, double])
+        minimum = builder.module.declare_intrinsic("llvm.minnum", [double], function_type)
+        return builder.call(minimum, values, fastmath=("nnan", "nsz"))
+
+    return types.float64(types.float64, types.float64), emit
+
+
+# `min` for floats that are never NaN. It is one vector instruction, where `min` becomes a far slower masked store.
+least: Callable[[float, float], float] = intrinsic(_least)
+
+
+def _at(typing_context: Any, index: Any) -> Any:
+    return types.uint64(types.int64), lambda context, builder, signature, values: values[0]
+
+
+# An index known not to be negative. Saying so spares a test at each access, and lets loops use vectors.
+at: Callable[[int], int] = intrinsic(_at)
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(8).as_pointer())
+        number = ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=function_type)
+        builder.call(fetch, [address, number(0), number(3), number(1)])
+
+    return types.void(array, types.int64), emit
+
+
+# Start loading array[index] into the cache. The index may be out of range.
+prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)

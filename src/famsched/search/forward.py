@@ -1,0 +1,215 @@
+"""The forward search: stage by stage through the sets of finished tasks, keeping what the guide cannot rule out."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from famsched.instance import Instance
+from famsched.instance.arrays import Ints
+from famsched.search.fronts import INTERCEPT, TAG, buffers, overflowed
+from famsched.search.regrets import Guide
+from famsched.search.shop import Shop
+from famsched.search.stages import Bench, Groups, Labels, Lattice, expand, gather
+
+_CHUNK = 16_000  # extensions that a thread takes at a time
+_MOST_PAIRS = 100_000  # of tasks and chains, beyond which dominance between chains takes too long to list
+
+
+class Outcome(NamedTuple):
+    sequence: Ints | None  # the cheapest plan met
+    floor: float  # every plan that the pass did not rule out by its cutoff, nor beat, costs at least this
+    work: int  # labels extended
+    widest: int
+
+
+def lattice_of(instance: Instance) -> Lattice:
+    word, bit, mask = [], [], []
+    used = 0
+    for length in instance.chain_lengths:
+        bits = length.bit_length()
+        if used % 63 + bits > 63:
+            used += -used % 63
+        word.append(used // 63)
+        bit.append(used % 63)
+        mask.append(2**bits - 1)
+        used += bits
+    needs = _needs(instance)
+    offsets = np.cumsum([0, *map(len, needs), 0])
+    return Lattice(np.array(word), np.array(bit), np.array(mask), offsets, np.array(sum(needs, []), np.int64))
+
+
+def _needs(instance: Instance) -> list[list[int]]:
+    """For each task, the last task of each other chain that dominates it."""
+    tasks, offsets = instance.tasks, instance.chain_offsets
+    needs: list[list[int]] = [[] for _ in tasks]
+    if instance.problem.order != "free" or len(tasks) * len(offsets) > _MOST_PAIRS:
+        return needs
+    chains = [range(begin, end) for begin, end in zip(offsets, offsets[1:], strict=False)]
+    for chain in chains:
+        for other in chains:
+            unmet = other.start
+            for task in chain if other is not chain else ():
+                known = unmet
+                while unmet < other.stop and instance.precedes(unmet, task):
+                    unmet += 1
+                if unmet > known:
+                    needs[task].append(unmet - 1)
+    return needs
+
+
+class Forward:
+    """Runs passes. The work is cut into the same chunks for any number of threads, so the result is the same too."""
+
+    def __init__(self, shop: Shop, lattice: Lattice, pool: Executor, stopped: Callable[[], bool], memory: int) -> None:
+        self._shop, self._lattice, self._pool, self._stopped = shop, lattice, pool, stopped
+        self._memory = memory
+        self._chunk = max(1, _CHUNK // len(lattice.word))
+        self._own = threading.local()
+
+    def run(self, guide: Guide, cutoff: float, width: int) -> Outcome:
+        """Look for plans that cost at most `cutoff`, keeping up to `width` labels at each stage."""
+        words = self._lattice.word[-1] + 1
+        labels = Labels(np.zeros((1, words), np.int64), np.array([-1]), np.array([-np.inf]), np.arange(2), np.zeros((1, 4)))
+        trail = _Trail(self._memory // 4)
+        floor, work, widest = math.inf, 0, 0
+        for _ in self._shop.family:
+            # A stage's labels exist twice while its chunks are joined, beside those of the stage before.
+            room = max(1, min(width, self._memory // 6 * len(labels.task) // sum(array.nbytes for array in labels)))
+            floor = min(floor, _thin(labels, room))
+            groups = self._gather(labels, trail)
+            kept = int(np.count_nonzero(labels.estimate < np.inf))
+            work, widest = work + kept, max(widest, kept)
+            children, dropped = self._extend(guide, labels, groups, cutoff, room)
+            if children is None:
+                return Outcome(None, min(floor, labels.estimate.min()), work, widest)
+            labels, floor = children, min(floor, dropped)
+            if len(labels.task) == 0:
+                return Outcome(None, floor, work, widest)
+        finals = labels.rows[labels.ends[1:] - 1]
+        best = finals[:, INTERCEPT].argmin()
+        sequence = np.array([*trail.path(int(finals[best, TAG])), labels.task[best]], np.int64)
+        return Outcome(sequence, floor, work, widest)
+
+    def _gather(self, labels: Labels, trail: "_Trail") -> Groups:
+        count = len(labels.task)
+        groups = Groups(np.empty(count, np.int64), np.empty(count, np.int64))
+        table = np.full(1 << (2 * count).bit_length(), -1, np.int32)
+        parents, tasks = np.empty((2, len(labels.rows)), np.int32)
+        count, tags = gather(labels, np.finfo(float).max, groups, table, parents, tasks)
+        trail.add(parents[:tags].copy(), tasks[:tags].copy())
+        return groups._replace(heads=groups.heads[:count])
+
+    def _extend(
+        self, guide: Guide, labels: Labels, groups: Groups, cutoff: float, room: int
+    ) -> tuple[Labels | None, float]:
+        """The next stage, or None if stopped; and the least estimate of what was dropped for lack of room."""
+        heads, dropped, crowded = groups.heads, math.inf, False
+        if len(heads) >= 256 and len(heads) * len(self._lattice.word) > room:
+            # A sample tells what would not fit, which then need not be built.
+            stride = max(16, len(heads) // self._chunk)
+            sample = self._chunk_of(guide, labels, groups._replace(heads=heads[stride // 2 :: stride].copy()), cutoff)
+            fits = int(1.15 * room / stride) + 2
+            if crowded := len(sample.task) > fits:
+                cutoff = dropped = min(cutoff, float(np.partition(sample.estimate, fits)[fits]))
+
+        def work(begin: int) -> tuple[Labels, float] | None:
+            if self._stopped():
+                return None
+            part = heads[begin : begin + size]
+            children = self._chunk_of(guide, labels, groups._replace(heads=part), cutoff)
+            if crowded and len(children.task) > (share := 64 + 4 * room * len(part) // len(heads)):
+                lost = _thin(children, share)  # many ties at the cutoff
+                return _compact(children), lost
+            return children, math.inf
+
+        size = min(self._chunk, max(self._chunk // 16, -(-len(heads) // 4), 1))
+        starts = range(0, len(heads), size)
+        results = list(self._pool.map(work, starts) if len(starts) > 1 else map(work, starts))
+        parts = [result for result in results if result is not None]
+        if len(parts) < len(results):
+            return None, dropped
+        return _joined([part for part, _ in parts]), min(dropped, *(lost for _, lost in parts))
+
+    def _chunk_of(self, guide: Guide, labels: Labels, groups: Groups, cutoff: float) -> Labels:
+        own = self._own
+        if not hasattr(own, "bench") or len(own.bench.rest) < guide.rest.shape[1]:
+            own.bench = self._bench(guide, 1)
+        while (count := expand(self._shop, self._lattice, guide, labels, groups, cutoff, own.bench)) < 0 or overflowed(
+            own.bench.scratch
+        ):
+            own.bench = self._bench(guide, 2 * own.bench.scratch.shape[1] // 256)
+        out = own.bench.out
+        ends = out.ends[: count + 1].copy()
+        return Labels(out.keys[:count].copy(), out.task[:count].copy(), out.estimate[:count].copy(), ends, out.rows[: ends[-1]].copy())
+
+    def _bench(self, guide: Guide, scale: int) -> Bench:
+        chains, words = len(self._lattice.word), self._lattice.word[-1] + 1
+        count = (self._chunk + 1) * chains * min(scale, 2)
+        rows = np.empty((4 * _CHUNK * scale, 4))
+        out = Labels(np.empty((count, words), np.int64), np.empty(count, np.int64), np.empty(count), np.zeros(count + 1, np.int64), rows)
+        return Bench(out, buffers(4, 256 * scale), np.zeros(chains, np.int64), np.zeros(guide.rest.shape[1]))
+
+
+def _thin(labels: Labels, room: int) -> float:
+    """Strike out all but the best `room` labels, by making their estimates infinite. Return the least one struck."""
+    estimate = labels.estimate
+    if len(estimate) <= room:
+        return math.inf
+    limit = float(np.partition(estimate, room)[room])
+    ties = np.flatnonzero(estimate == limit)[room - np.count_nonzero(estimate < limit) :]
+    estimate[estimate > limit] = estimate[ties] = np.inf
+    return limit
+
+
+def _compact(labels: Labels) -> Labels:
+    kept, sizes = labels.estimate < np.inf, np.diff(labels.ends)
+    ends = np.append(0, np.cumsum(sizes[kept]))
+    return Labels(labels.keys[kept], labels.task[kept], labels.estimate[kept], ends, labels.rows[np.repeat(kept, sizes)])
+
+
+def _joined(parts: list[Labels]) -> Labels:
+    if len(parts) == 1:
+        return parts[0]
+    starts = np.cumsum([0] + [len(part.rows) for part in parts])
+    return Labels(
+        keys=np.concatenate([part.keys for part in parts]),
+        task=np.concatenate([part.task for part in parts]),
+        estimate=np.concatenate([part.estimate for part in parts]),
+        ends=np.concatenate([[0], *(part.ends[1:] + start for part, start in zip(parts, starts, strict=False))]),
+        rows=np.concatenate([part.rows for part in parts]),
+    )
+
+
+class _Trail:
+    """For each stage and tag, the task just run and the tag that it continues."""
+
+    def __init__(self, memory: int) -> None:
+        self._stages: list[tuple[Ints, Ints]] = []
+        self._memory, self._added = memory, 0
+
+    def add(self, parents: Ints, tasks: Ints) -> None:
+        self._stages.append((parents, tasks))
+        self._added += parents.nbytes + tasks.nbytes
+        if self._added > self._memory // 2:
+            self._forget()
+
+    def _forget(self) -> None:
+        """Drop the tags that nothing continues. Few old ones survive, since the living have common ancestors."""
+        self._added = 0
+        for stage in range(len(self._stages) - 1, 0, -1):
+            (parents, tasks), (grandparents, earlier) = self._stages[stage], self._stages[stage - 1]
+            used = np.zeros(len(earlier), np.bool_)
+            used[parents] = True
+            self._stages[stage] = (np.cumsum(used, dtype=np.int32) - 1)[parents], tasks
+            self._stages[stage - 1] = grandparents[used], earlier[used]
+
+    def path(self, tag: int) -> list[int]:
+        path = []
+        for parents, tasks in reversed(self._stages[1:]):
+            path.append(int(tasks[tag]))
+            tag = parents[tag]
+        return path[::-1]

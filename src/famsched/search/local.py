@@ -1,0 +1,231 @@
+"""Simulated annealing over sequences, in which every candidate gets its best timing.
+
+A sweep goes through the positions in order, holding the front of the tasks before the position and, with time
+reversed, the fronts of the tasks after each later one. A move then costs only as much as the stretch that it changes.
+Deadlines and forbidden setups are merely dear here, so that a sequence can work its way out of breaking them.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from famsched.instance.arrays import Floats, Ints
+from famsched.search.compiled import inline, kernel, part
+from famsched.search.fronts import SINCE, buffers, charge, cost_at, process, put, row_end, shift
+from famsched.search.shop import INTERCEPT, SLOPE, UNTIL, Curves, Shop, curve, curves_of, horizon, mean_length
+from famsched.search.timing import Timed, append, timed
+
+_ROWS = 48  # kept of each front; what is cut off can only make a move look dearer than it is
+_MOVES_PER_CALL = 8000
+
+
+class Landscape(NamedTuple):
+    shop: Shop  # with prices in place of prohibitions
+    mirrored: Curves
+    free: bool  # may the tasks of a chain change places?
+    reach: float  # how far in time a move may push the tasks around it
+    span: int  # the typical length of the longest moves
+
+
+class _Walk(NamedTuple):
+    sequence: Ints
+    ends: Floats
+    best: Ints
+    moved: Ints  # the stretch that a move would put in place
+    following: Ints  # for each chain, its next task
+    tails: Floats  # tails[i]: the reversed front of the tasks from position i on, their first setup aside
+    tail_sizes: Ints
+    scratch: Floats
+    random: Ints
+
+
+def landscape(shop: Shop, free: bool) -> Landscape:
+    rows, length = shop.curves.rows, mean_length(shop)
+    allowed = shop.setup_cost < np.inf
+    steepest = max(abs(rows[:, SLOPE]).max(), shop.speedup_cost.max())
+    dearest = shop.setup_cost[allowed].max(initial=0.0)
+    penalty = float(np.ceil(30 * (steepest + dearest / length))) + 1
+    span = horizon(shop)
+    curves = [_softened(curve(shop, task), penalty, span) for task in range(len(shop.family))]
+    setup_cost = np.where(allowed, shop.setup_cost, np.ceil(10 * penalty * length))
+    soft = shop._replace(curves=curves_of(curves), setup_cost=setup_cost)
+    chains = len(shop.chain_offsets) - 1
+    mirrored = curves_of([_mirrored(rows) for rows in curves])
+    return Landscape(soft, mirrored, free, float(np.ceil(6 * length)), len(shop.family) if free else 4 + 2 * chains)
+
+
+def _softened(rows: Floats, penalty: float, span: float) -> Floats:
+    until, intercept, slope = rows[-1]
+    if until == np.inf:
+        return rows
+    until = min(max(until, -span), 2 * span) if len(rows) == 1 else until
+    return np.vstack([rows[:-1], [until, intercept, slope], [np.inf, intercept + (slope - penalty) * until, penalty]])
+
+
+def _mirrored(rows: Floats) -> Floats:
+    return np.column_stack([np.append(-rows[-2::-1, UNTIL], np.inf), rows[::-1, INTERCEPT], -rows[::-1, SLOPE]])
+
+
+def anneal(
+    land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, stopped: Callable[[], bool]
+) -> Timed:
+    """The best sequence met in about `moves` moves while cooling from `heat`, with its softened cost."""
+    count = len(sequence)
+    first = timed(land.shop, sequence)
+    walk = _Walk(
+        sequence=sequence.copy(),
+        ends=first.ends.copy(),
+        best=sequence.copy(),
+        moved=sequence.copy(),
+        following=land.shop.chain_offsets.copy(),
+        tails=buffers(count + 1, _ROWS + 2),
+        tail_sizes=np.zeros(count + 1, np.int64),
+        scratch=buffers(7, 8 * _ROWS),
+        random=np.array([seed], np.int64),
+    )
+    tries = 6
+    calls = max(8, moves // max(_MOVES_PER_CALL, tries * count))
+    best = first.cost
+    for call in range(calls):
+        if stopped():
+            break
+        temperature = heat * 0.08 ** (call / (calls - 2)) if call < calls - 1 else 0.0
+        best = _sweeps(land, walk, max(1, moves // (calls * tries * count)), tries, temperature, best)
+    return timed(land.shop, walk.best)
+
+
+@inline
+def _uniform(state: Ints) -> float:
+    state[0] = (state[0] * 25214903917 + 11) & (2**48 - 1)
+    return float(((state[0] >> 16) + 0.5) / 2**32)
+
+
+@kernel
+def _sweeps(land: Landscape, walk: _Walk, sweeps: int, tries: int, temperature: float, best: float) -> float:
+    shop, sequence, scratch = land.shop, walk.sequence, walk.scratch
+    count = len(sequence)
+    head, trial = scratch[4], scratch[5]
+    for _ in range(sweeps):
+        for i in range(count - 1, -1, -1):
+            _prepend(land, walk, i, walk.ends[i] - land.reach, walk.ends[i] + land.reach)
+        size = put(head, walk.tail_sizes[count], 0.0, 0.0, 0.0, 0.0)
+        last = shop.last
+        for i in range(count):
+            cost, time = _join(shop, walk, head, size, last, i)
+            if i and cost < math.inf:
+                walk.ends[i - 1] = time
+                size = shift(head, size, 0.0, 0.0, time - land.reach, time + land.reach, trial)
+                size = shift(trial, size, 0.0, 0.0, -math.inf, math.inf, head)
+            for _ in range(tries if i + 1 < count else 0):
+                stop = _propose(land, walk, i)
+                if stop == i:
+                    continue
+                previous, length = last, size
+                for k in range(i, stop):
+                    length = append(shop, head if k == i else trial, length, previous, walk.moved[k], scratch, trial)
+                    previous = shop.family[walk.moved[k]]
+                changed, _ = _join(shop, walk, trial, length, previous, stop)
+                if changed >= cost - temperature * math.log(_uniform(walk.random)):
+                    continue
+                cost = changed
+                for k in range(stop - 1, i - 1, -1):
+                    sequence[k] = walk.moved[k]
+                    _prepend(land, walk, k, -math.inf, math.inf)
+                if cost < best:
+                    best = cost
+                    for k in range(count):
+                        walk.best[k] = sequence[k]
+            size = append(shop, head, size, last, sequence[i], scratch, head)
+            last = shop.family[sequence[i]]
+        walk.ends[count - 1] = head[max(size, 1) - 1, SINCE]
+    return best
+
+
+@part
+def _propose(land: Landscape, walk: _Walk, i: int) -> int:
+    """Exchange a block that starts at i with a later one; either may be empty. Return the end of what has changed."""
+    shop, sequence, moved = land.shop, walk.sequence, walk.moved
+    family, count = shop.family, len(sequence)
+    stop = min(count, i + 2 + int(land.span * _uniform(walk.random) ** 2))
+    if _uniform(walk.random) < 0.7 and not land.free:
+        while stop < count and family[sequence[stop]] == family[sequence[stop - 1]]:
+            stop += 1
+    kind = _uniform(walk.random)
+    left, right = i, stop
+    whole = _uniform(walk.random) < (0.2 if land.free else 0.6)
+    if kind < 0.65:
+        left += 1
+        while left < stop - 1 and (
+            family[sequence[left]] == family[sequence[i]] if whole else _uniform(walk.random) < 0.4
+        ):
+            left += 1
+    if kind > 0.35:
+        right -= 1
+        while right > max(left, i + 1) and (
+            family[sequence[right - 1]] == family[sequence[right]] if whole else _uniform(walk.random) < 0.4
+        ):
+            right -= 1
+    for k in range(i, stop):
+        if k < i + stop - right:
+            moved[k] = sequence[right + k - i]
+        elif k < i + stop - left:
+            moved[k] = sequence[left + k - (i + stop - right)]
+        else:
+            moved[k] = sequence[k - stop + left]
+    if not land.free:  # only the pattern of chains moves: each chain's tasks keep their order
+        for k in range(stop - 1, i - 1, -1):
+            walk.following[shop.chain[sequence[k]]] = sequence[k]
+        for k in range(i, stop):
+            chain = shop.chain[moved[k]]
+            moved[k] = walk.following[chain]
+            walk.following[chain] += 1
+    while stop > i and moved[stop - 1] == sequence[stop - 1]:
+        stop -= 1
+    return stop
+
+
+@part
+def _prepend(land: Landscape, walk: _Walk, i: int, earliest: float, latest: float) -> None:
+    """Work out tails[i] from tails[i + 1], for an end of the task at i between `earliest` and `latest`."""
+    shop, scratch, task = land.shop, walk.scratch, walk.sequence[i]
+    if i + 1 < len(walk.sequence):
+        pair = shop.family[task], shop.family[walk.sequence[i + 1]]
+        delay, extra = shop.setup_time[pair], shop.setup_cost[pair]
+        size = shift(walk.tails[i + 1], walk.tail_sizes[i + 1], delay, extra, -latest, math.inf, scratch[0])
+    else:
+        size = put(scratch[0], walk.tail_sizes[i + 1], -(walk.ends[i] + 2 * land.reach), 0.0, 0.0, 0.0)
+    size = charge(scratch[0], size, land.mirrored, task, shop.fuzz, scratch[1])
+    size = shift(scratch[1], size, 0.0, 0.0, -math.inf, max(-earliest, scratch[1, 0, SINCE]), scratch[0])
+    shortest, nominal, price = shop.shortest[task], shop.nominal[task], shop.speedup_cost[task]
+    size = process(scratch[0], size, shortest, nominal, price, shop.fuzz, scratch[1], scratch[2:])
+    limit = min(shop.fuzz - shop.release[task], scratch[1, _ROWS - 1, SINCE] if size > _ROWS else math.inf)
+    walk.tail_sizes[i] = shift(scratch[1], size, 0.0, 0.0, -math.inf, limit, walk.tails[i])
+
+
+@part
+def _join(shop: Shop, walk: _Walk, head: Floats, size: int, last: int, i: int) -> tuple[float, float]:
+    """The least cost of `head` followed by the tasks from position i on, and the time at which they then meet."""
+    if size == 0:
+        return math.inf, 0.0
+    if i == len(walk.sequence):
+        return cost_at(head, size - 1, 0.0), head[size - 1, SINCE]
+    family = shop.family[walk.sequence[i]]
+    tail, delay = walk.tails[i], shop.setup_time[last, family]
+    best, meeting = math.inf, 0.0
+    row, back, time = 0, walk.tail_sizes[i] - 1, head[0, SINCE]
+    while back >= 0:
+        closes = -tail[back, SINCE] - delay
+        if time <= closes + shop.fuzz:
+            cost = cost_at(head, row, time) + cost_at(tail, back, -time - delay)
+            if cost < best:
+                best, meeting = cost, time
+        if row_end(head, row, size) <= closes:
+            row += 1
+            time = head[row, SINCE]
+        elif time < closes:
+            time = closes
+        else:
+            back -= 1
+    return best + shop.setup_cost[last, family], meeting

@@ -1,0 +1,162 @@
+"""What the cheapest paths say about real plans: a guide for the forward search, and narrower windows.
+
+A real plan costs the relaxation's bound plus a regret for each task: how much worse than the cheapest path it was to
+choose that task at that time. Every task must run, so the least regrets of the remaining ones add to any bound. That
+is what shows the cost of leaving a family behind, which a path alone would simply skip.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from famsched.instance.arrays import Floats, Ints
+from famsched.search.grid import Grid, Windows
+from famsched.search.paths import Tables
+
+_GUIDE_ENTRIES = 500_000
+
+
+class Guide(NamedTuple):
+    """Bounds on the cost still to come. If task j is next and the machine is ready for it at t, that cost is at least
+    own[j, t] plus, for the next task i of each other chain, rest[i, t + shortest[j]]. Neither falls as t grows."""
+
+    step: float
+    snap: float
+    exact: bool
+    first: Ints
+    offsets: Ints
+    shortest: Ints
+    own: Floats  # laid out like the grid's costs
+    rest: Floats  # [task, cell >> shift], with a last row of zeros for a finished chain
+    shift: int
+    longest: int  # the most cells that a setup and a shortest duration take
+
+
+class Regrets:
+    """Reads tables that `sweep` has filled for these rewards, and is of no use once they are filled again."""
+
+    def __init__(self, grid: Grid, tables: Tables, rewards: Floats, path_cost: float) -> None:
+        self._grid, self._tables, self._rewards = grid, tables, rewards
+        self._anything = np.minimum(tables.entering.min(axis=0), 0.0)
+        self._expected = [self._expectation(family, path_cost) for family in range(len(grid.mixed))]
+
+    def _expectation(self, family: int, path_cost: float) -> Floats:
+        """For each time, the most that any predecessor expects to pay from being ready for `family` on."""
+        grid, tables = self._grid, self._tables
+        width = tables.leaving.shape[1]
+        expected = np.full(width, -np.inf) if grid.on_path.all() else self._anything.copy()
+        for last in range(len(grid.mixed)):
+            delay = grid.setup_time[last, family]
+            hoped = tables.leaving[last, : width - delay] - grid.setup_cost[last, family]
+            if last == family and grid.mixed[family]:
+                hoped = np.minimum(hoped, tables.runner_up[family, delay:])
+            np.maximum(expected[delay:], hoped, out=expected[delay:])
+        first = expected[grid.setup_time[grid.last, family] :]
+        np.maximum(first, path_cost - grid.setup_cost[grid.last, family], out=first)
+        return np.maximum(expected, path_cost)  # no path is cheaper, and this keeps the regrets finite
+
+    def _span(self, task: int) -> tuple[slice, int, int]:
+        """Where the tables hold the task's slots, the first slot, and how many there are."""
+        begin, end = self._grid.offsets[task : task + 2]
+        return slice(begin, end - 1), self._grid.first[task], end - 1 - begin
+
+    def _later(self, table: Floats, task: int, begin: int, count: int) -> Floats:
+        """A table's values for `task` at `count` times from `begin`."""
+        grid = self._grid
+        values = table[grid.offsets[task] : grid.offsets[task + 1]]
+        begin -= grid.first[task]
+        if begin >= 0 and begin + count <= len(values):
+            return values[begin : begin + count]
+        return values.take(np.arange(begin, begin + count), mode="clip")
+
+    def of_slots(self, task: int) -> Floats:
+        """The least regret of running the task in each of its slots."""
+        grid, tables = self._grid, self._tables
+        span, first, count = self._span(task)
+        if not grid.on_path[task]:
+            return grid.costs[span]
+        family, end = grid.family[task], first + grid.shortest[task]
+        cost, ready = grid.setup_cost[family, family], end + grid.setup_time[family, family]
+        after = tables.leaving[family, end : end + count]
+        if grid.successor[task] >= 0:
+            after = np.minimum(after, cost + self._later(tables.starting, grid.successor[task], ready, count))
+        if grid.mixed[family]:
+            times = slice(ready, ready + count)
+            own = tables.entering_chain[family, times] == grid.chain[task]
+            after = np.minimum(after, cost + np.where(own, tables.runner_up[family, times], tables.entering[family, times]))
+        # Each doubling lets the task start that much earlier, and so run that much more slowly.
+        price, stretch = grid.speedup_cost[task], grid.stretch[task]
+        before = price * stretch - np.minimum(self._expected[family][first : first + count], tables.starting[span])
+        reach = 0
+        while reach < stretch:
+            more = min(reach + 1, stretch - reach)
+            before[more:] = np.minimum(before[more:], before[:-more] - price * more)
+            reach += more
+        return before + after + grid.costs[span] - self._rewards[task]
+
+    def windows(self, chain_offsets: Ints, allowance: float, taste: float) -> tuple[Windows, Windows]:
+        """The ends that keep a chain's regrets within `allowance`, and those with a regret of at most `taste`."""
+        grid = self._grid
+        allowed, liked = np.empty((2, 2, len(grid.first)))
+        for begin, end in zip(chain_offsets, chain_offsets[1:], strict=False):
+            regrets = [self.of_slots(task) for task in range(begin, end)]
+            ends = grid.first[begin:end] + grid.shortest[begin:end]
+            gaps = grid.shortest[begin:end]
+            before, after = _running_sums(regrets, ends, gaps), _running_sums(regrets, ends, gaps, backward=True)
+            for index, regret in enumerate(regrets):
+                allowed[:, begin + index] = ends[index] + _hull(regret + before[index] + after[index] <= allowance)
+                liked[:, begin + index] = ends[index] + _hull(regret <= taste)
+        margin = 0 if grid.exact else 1
+        return Windows((allowed[0] - margin) * grid.step, (allowed[1] + margin) * grid.step), Windows(*liked * grid.step)
+
+    def guide(self, allowance: float) -> Guide:
+        """Regrets past `allowance` are cut off there, which keeps `rest` finite."""
+        grid, starting = self._grid, self._tables.starting
+        tasks = len(grid.first)
+        shift = int(tasks * grid.cells // _GUIDE_ENTRIES).bit_length()
+        periods = (grid.cells >> shift) + 2
+        own, rest = np.full(len(starting), np.inf), np.zeros((tasks + 1, periods))
+        regret = np.full(len(starting), np.inf)  # of a task and the rest of its chain, by when the machine is ready
+        rewards = 0.0
+        for task in reversed(range(tasks)):
+            span, first, count = self._span(task)
+            if task + 1 < tasks and grid.chain[task + 1] == grid.chain[task]:
+                later = self._later(regret, task + 1, first + grid.shortest[task], count)
+            else:
+                later, rewards = np.zeros(count), 0.0
+            rewards += self._rewards[task]
+            if grid.on_path[task]:
+                own[span] = starting[span] + later + rewards
+                regret[span] = np.maximum(starting[span] - self._expected[grid.family[task]][first : first + count], 0) + later
+            else:
+                regret[span] = _least_from(grid.costs[span]) + later
+                own[span] = regret[span] + self._anything[first : first + count] + rewards
+            regret[span] = _least_from(regret[span])
+            values = regret[span.start : span.stop + 1].take((np.arange(periods) << shift) - first, mode="clip")
+            rest[task] = rewards + np.minimum(values, allowance)
+        longest = int(grid.setup_time.max() + grid.shortest.max())
+        return Guide(grid.step, grid.snap, grid.exact, grid.first, grid.offsets, grid.shortest, own, rest, shift, longest)
+
+
+def _least_from(values: Floats) -> Floats:
+    return np.minimum.accumulate(values[::-1])[::-1]
+
+
+def _hull(chosen: np.ndarray) -> Floats:
+    if not chosen.any():
+        return np.array([np.inf, -np.inf])
+    return np.array([chosen.argmax(), len(chosen) - 1.0 - chosen[::-1].argmax()])
+
+
+def _running_sums(regrets: list[Floats], ends: Ints, gaps: Ints, *, backward: bool = False) -> list[Floats]:
+    """For each end of each task of a chain, the least total regret of the tasks before it, or of those after it."""
+    sums = [np.zeros(len(regret)) for regret in regrets]
+    for index in reversed(range(len(regrets) - 1)) if backward else range(1, len(regrets)):
+        other = index + 1 if backward else index - 1
+        total = regrets[other] + sums[other]
+        places = np.arange(len(regrets[index])) + (ends[index] - ends[other])
+        if backward:
+            sums[index] = np.append(_least_from(total), np.inf).take(places + gaps[other], mode="clip")
+        else:
+            sums[index] = np.append(np.inf, np.minimum.accumulate(total)).take(places - gaps[index] + 1, mode="clip")
+    return sums

@@ -1,0 +1,89 @@
+"""An instance as the search sees it: float arrays, with the clock reading 0 at the start."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from famsched.instance import Instance
+from famsched.instance.arrays import Floats, Ints, to_arrays
+
+UNTIL, INTERCEPT, SLOPE = 0, 1, 2
+
+
+class Curves(NamedTuple):
+    """What each task costs, as a function of the time at which it ends."""
+
+    offsets: Ints
+    rows: Floats  # (until, intercept, slope)
+    settles: Floats  # for each task, the time from which its curve never falls
+
+
+class Shop(NamedTuple):
+    chain_offsets: Ints
+    chain: Ints  # this and the next five: one entry for each task
+    family: Ints
+    shortest: Floats
+    nominal: Floats
+    speedup_cost: Floats
+    release: Floats  # never below 0
+    curves: Curves
+    setup_time: Floats
+    setup_cost: Floats
+    last: int  # the row of the setups that holds at the start
+    fuzz: float  # times this close count as equal; 0 if the data are integers, and so every result is exact
+
+
+def shop_of(instance: Instance) -> Shop:
+    arrays = to_arrays(instance)
+    start = float(instance.start)
+    rows = arrays.curves.copy()
+    rows[:, INTERCEPT] += rows[:, SLOPE] * start
+    rows[:, UNTIL] -= start
+    forbidden = np.isinf(arrays.setup_time) | np.isinf(arrays.setup_cost)
+    shop = Shop(
+        chain_offsets=arrays.chain_offsets,
+        chain=np.repeat(np.arange(len(arrays.chain_offsets) - 1), np.diff(arrays.chain_offsets)),
+        family=arrays.family,
+        shortest=arrays.shortest,
+        nominal=arrays.nominal,
+        speedup_cost=np.where(arrays.shortest < arrays.nominal, arrays.speedup_cost, 0.0),
+        release=np.maximum(arrays.release - start, 0.0),
+        curves=curves_of(np.split(rows, arrays.curve_offsets[1:-1])),
+        setup_time=np.where(forbidden, 0.0, arrays.setup_time),
+        setup_cost=np.where(forbidden, np.inf, arrays.setup_cost),
+        last=instance.last,
+        fuzz=0.0,
+    )
+    return shop if instance.integral else shop._replace(fuzz=1e-13 * (abs(start) + horizon(shop)) + 1e-300)
+
+
+def curves_of(curves: list[Floats]) -> Curves:
+    offsets = np.cumsum([0] + [len(curve) for curve in curves])
+    rows = np.concatenate(curves)
+    until, intercept, slope = rows.T
+    inner = np.ones(len(rows), np.bool_)
+    inner[offsets[1:] - 1] = False
+    at = np.where(inner, until, 0.0)
+    here, after = intercept + slope * at, np.roll(intercept, -1) + np.roll(slope, -1) * at
+    drops = inner & (after < here - 1e-15 * (abs(intercept) + abs(slope * at)))
+    settles = np.maximum.reduceat(np.where((slope < 0) | drops, until, -np.inf), offsets[:-1])
+    return Curves(offsets, rows, settles)
+
+
+def curve(shop: Shop, task: int) -> Floats:
+    return shop.curves.rows[shop.curves.offsets[task] : shop.curves.offsets[task + 1]]
+
+
+def deadlines(shop: Shop) -> Floats:
+    return shop.curves.rows[shop.curves.offsets[1:] - 1, UNTIL]
+
+
+def horizon(shop: Shop) -> float:
+    """A time by which some optimal plan has ended: once no task gains by waiting, the machine need never be idle."""
+    waiting_ends = max(0.0, shop.release.max(), shop.curves.settles.max())
+    return float(waiting_ends + shop.nominal.sum() + shop.setup_time.max(axis=0)[shop.family].sum())
+
+
+def mean_length(shop: Shop) -> float:
+    """The time that a task and its setup typically take: the natural scale of the clock."""
+    return float(shop.nominal.mean() + shop.setup_time[:-1].mean()) or 1.0
