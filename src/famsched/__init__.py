@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from famsched.formats.reading import read as read
     from famsched.formats.writing import write as write
     from famsched.policy.building import build_policy as build_policy
+    from famsched.policy.building import estimate_policy as estimate_policy
     from famsched.policy.policy import Policy as Policy
     from famsched.policy.policy import load_policy as load_policy
     from famsched.solver import solve as solve
@@ -26,6 +27,7 @@ _HOMES = {
     "Policy": "famsched.policy.policy",
     "build_policy": "famsched.policy.building",
     "check": "famsched.checking",
+    "estimate_policy": "famsched.policy.building",
     "load_policy": "famsched.policy.policy",
     "read": "famsched.formats.reading",
     "solve": "famsched.solver",

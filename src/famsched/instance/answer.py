@@ -21,7 +21,7 @@ def to_plan(
 ) -> Plan:
     """The plan is `optimal` only if the engine proved its bound and the schedule, costed from scratch, meets it."""
     problem, units = instance.problem, instance.units
-    row = len(instance.families) if state.last is None else instance.families.index(state.last)
+    row = instance.row_of(state.last)
     now = units.moment(instance.begins if state is instance.state else state.time)
     start = instance.calendar.working(now)
     floor = max(Fraction(bound), Fraction(0)) * units.cost

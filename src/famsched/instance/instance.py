@@ -53,6 +53,7 @@ class Instance:
 
     problem: Problem
     state: State
+    all_time: bool
     units: Units
     calendar: Calendar[Number]  # in ticks
     horizon: tuple[Fraction, Fraction] | None  # with shifts, the clock times from which the calendar suffices
@@ -104,6 +105,7 @@ class Instance:
         return cls(
             problem=problem,
             state=state,
+            all_time=all_time,
             units=units,
             calendar=calendar,
             horizon=horizon,
@@ -134,6 +136,19 @@ class Instance:
     def never_idle(self) -> bool:
         """Whether no task has a release date or an earliness cost."""
         return _never_idle(self.terms)
+
+    @cached_property
+    def has_instants_at_stops(self) -> bool:
+        """Whether a task can take no time at all, setup included, on a machine that has stops.
+
+        Working time cannot tell a stop's start from its end, so the engines may then date such a task at the start
+        although the machine is only free at the end. What they find is a lower bound, and each plan must be checked.
+        """
+        instant = {task.family for task in self.tasks if not task.shortest}
+        return bool(self.calendar.stops) and any(not row[family] for row in self.setup_time for family in instant)
+
+    def row_of(self, last: str | None) -> int:
+        return len(self.families) if last is None else self.families.index(last)
 
     def precedes(self, first: int, second: int) -> bool:
         """Whether task `first` may be required to run before `second`. Some optimal plan obeys all of these at once."""

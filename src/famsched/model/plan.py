@@ -158,8 +158,12 @@ class Decision:
             self._cost_to_go = self._cost_to_go()
         return self._cost_to_go
 
+    @property
+    def proved(self) -> bool:
+        return self.status in ("optimal", "infeasible")
+
     def to_dict(self) -> dict[str, Any]:
-        names = ("job", "family", "start", "end", "duration", "cost_to_go", "status")
+        names = ("job", "family", "start", "end", "duration", "cost_to_go", "status", "proved")
         return {name: to_json(getattr(self, name)) for name in names}
 
     def __eq__(self, other: object) -> bool:

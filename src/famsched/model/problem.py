@@ -166,3 +166,9 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.jobs)} jobs in {len(self.families)} families>"
+
+
+def require_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"{quote(problem)} is not a Problem. Use famsched.read(path) or famsched.Problem(jobs=...).")
+    return problem

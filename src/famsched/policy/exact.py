@@ -17,15 +17,14 @@ from famsched.lemmas.envelope import Labelled, lower_envelope, runs, unlabelled
 from famsched.lemmas.waiting import suffix_minimum
 from famsched.lemmas.window import window_minimum
 from famsched.piecewise import Number, Piece, PiecewiseLinear
-from famsched.policy.rules import Rule
+from famsched.policy.rules import Action, Rule
 
 if TYPE_CHECKING:
     from famsched.instance import Instance, Task
 
 Counts = tuple[int, ...]
 Node = tuple[Counts, int]
-Action = tuple[int, Number, bool]
-"""A rule without its `until`."""
+Option = tuple[int, list[Labelled[Action]]]
 
 _NOTHING_LEFT = PiecewiseLinear([Piece(math.inf, 0, 0)])
 
@@ -103,19 +102,27 @@ def build_rules(instance: Instance, on_node: Callable[[], object] | None = None)
             for chain, done in enumerate(counts):
                 if done < sizes[chain]:
                     task = instance.tasks[offsets[chain] + done]
-                    cost, timing = conditioned(task, later[_moved(counts, chain, 1), task.family])
-                    options.append((task.family, _labelled(cost, timing, chain)))
+                    options.append(option(task, chain, later[_moved(counts, chain, 1), task.family]))
             for row in _rows(instance, counts):
-                lowest = lower_envelope(
-                    _after_setup(pieces, instance.setup_time[row][family], instance.setup_cost[row][family])
-                    for family, pieces in options
-                )
-                costs[counts, row] = unlabelled(lowest)
-                rules[counts, row] = [Rule(until, *action) for until, action in runs((p[0], p[3]) for p in lowest)]
+                costs[counts, row], rules[counts, row] = choose(instance, row, options)
             if on_node is not None:
                 on_node()
         later = costs
     return rules
+
+
+def option(task: Task, chain: int, after: PiecewiseLinear) -> Option:
+    """Running `task` next, as the family to set up for and H's pieces."""
+    return task.family, _labelled(*conditioned(task, after), chain)
+
+
+def choose(instance: Instance, row: int, options: Sequence[Option]) -> tuple[PiecewiseLinear, list[Rule]]:
+    """The best of `options` at each time, after the setup from `row`."""
+    lowest = lower_envelope(
+        _after_setup(pieces, instance.setup_time[row][family], instance.setup_cost[row][family])
+        for family, pieces in options
+    )
+    return unlabelled(lowest), [Rule(until, *action) for until, action in runs((p[0], p[3]) for p in lowest)]
 
 
 def _moved(counts: Counts, chain: int, by: int) -> Counts:

@@ -1,8 +1,12 @@
 """What both engines produce: for each state, rules that cover the clock from −∞ on."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
 from famsched.piecewise import Number
+
+Action = tuple[int, Number, bool]
+"""A rule without its `until`."""
 
 
 class Rule(NamedTuple):
@@ -17,6 +21,16 @@ class Rule(NamedTuple):
     chain: int
     target: Number
     waits: bool
+
+
+class Table(Protocol):
+    """The rules of every state, by its address in the lattice."""
+
+    exact: bool
+
+    def action(self, address: int, time: Number) -> Action | None: ...
+
+    def rules(self, address: int) -> Iterable[Rule]: ...
 
 
 def timing(ready: Number, shortest: Number, nominal: Number, target: Number, waits: bool) -> tuple[Number, Number]:

@@ -1,0 +1,3 @@
+from famsched.cli import main
+
+main()

@@ -1,0 +1,30 @@
+"""The `famsched` command. Each subcommand is a thin layer over the library."""
+
+import os
+import sys
+
+from famsched.model.errors import InputError, LimitError
+
+BAD_INPUT, INFEASIBLE, NO_ANSWER, INTERRUPTED = 2, 3, 4, 130
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command and exit with its status. A user's mistake ends in a message, never in a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a console that cannot show a name must not end the run
+    try:
+        from famsched.cli.app import app
+        from famsched.cli.console import report_error, showing_log
+
+        try:
+            with showing_log():
+                app(arguments, prog_name="famsched")
+        except (InputError, LimitError) as error:
+            report_error(error)
+            sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_ANSWER)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:  # as in `famsched show ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)

@@ -1,0 +1,40 @@
+"""`famsched examples`."""
+
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from famsched.cli import console
+from famsched.cli.options import JsonOption
+from famsched.formats.atomic import atomic_write, writing
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("famsched-examples"),
+    as_json: JsonOption = False,
+) -> None:
+    """Write out the bundled examples: the report's two problems and a paint line. Existing files are kept.
+
+    Example: famsched examples demo
+    """
+    written, kept = [], []
+    with as_file(files("famsched")) as package:
+        bundle = package / "examples"
+        for source in sorted(path for path in bundle.rglob("*") if path.is_file()):
+            target = folder / source.relative_to(bundle)
+            with writing(target):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                exists = target.exists()
+            if exists:
+                kept.append(str(target))
+                continue
+            with atomic_write(target) as file:
+                file.write(source.read_bytes())
+            written.append(str(target))
+    if as_json:
+        console.say_json({"written": written, "kept": kept})
+    else:
+        console.say([*(f"Wrote {name}" for name in written), *(f"Kept your {name}" for name in kept)])
+        console.say([f"Try: famsched solve {folder / 'seven-jobs.json'}"])

@@ -1,0 +1,152 @@
+"""`famsched policy`, `famsched show` and `famsched export`."""
+
+import time as timer
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from famsched.cli import console
+from famsched.cli.options import (
+    DoneOption,
+    ExactOption,
+    JsonOption,
+    LastOption,
+    MemoryOption,
+    ProblemPath,
+    SourcePath,
+    ThreadsOption,
+    TimeOption,
+    parse_done,
+)
+from famsched.cli.reading import Reading, reads_problem
+from famsched.instance import Instance
+from famsched.model.errors import InputError
+from famsched.model.plan import to_json
+from famsched.model.problem import Problem
+from famsched.model.state import State
+from famsched.policy.building import build, build_policy, estimate_policy, is_instant
+from famsched.policy.estimate import format_size
+from famsched.policy.export import check_suffix
+from famsched.policy.policy import Policy
+from famsched.views import text
+
+
+@reads_problem
+def policy(
+    reading: Reading,
+    path: ProblemPath,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="POLICY", help="The file to write.")] = None,
+    threads: ThreadsOption = None,
+    exact: ExactOption = False,
+    memory_limit: MemoryOption = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Build on this Dask scheduler.")] = None,
+    estimate: Annotated[bool, typer.Option("--estimate", help="Only say what the build would need.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Build the optimal decision for every state and time, and save it. A build that was cut short resumes.
+
+    Example: famsched policy seven-jobs.json -o seven.policy
+    """
+    problem = reading.problem(path)
+    if estimate:
+        needs = estimate_policy(problem, exact=exact, threads=threads)
+        if as_json:
+            console.say_json(needs._asdict())
+        else:
+            console.say([f"The policy has {needs}."])
+        return
+    if output is None:
+        raise InputError("The policy needs a file. Add -o POLICY, or --estimate to see its size first.")
+    began = timer.perf_counter()
+    with console.progress_line() as show:
+        built = build_policy(
+            problem,
+            exact=exact,
+            threads=threads,
+            memory_limit=memory_limit,
+            path=output,
+            cluster=cluster,
+            progress=lambda share: show(f"{share:.0%} of the policy"),
+        )
+    seconds, size, first = timer.perf_counter() - began, output.stat().st_size, built.decide()
+    if as_json:
+        summary = {"status": first.status, "cost": to_json(first.cost_to_go), "order": problem.order}
+        console.say_json(summary | built.stats._asdict() | {"bytes": size, "seconds": seconds, "path": str(output)})
+    else:
+        outcome = (
+            "no plan meets every rule" if first.status == "infeasible" else f"it costs {text.number(first.cost_to_go)}"
+        )
+        console.say(
+            [
+                f"Wrote {output}: {built.stats.states:,} states, {built.stats.rules:,} rules, {format_size(size)}.",
+                f"From the start {outcome}, with {text.ORDER_RULES[problem.order]}.",
+            ]
+        )
+    console.exit_for(first.status)
+
+
+@reads_problem
+def show(
+    reading: Reading,
+    path: SourcePath,
+    done: DoneOption = None,
+    last: LastOption = None,
+    time: TimeOption = None,
+    next_family: Annotated[
+        str | None, typer.Option("--next", metavar="FAMILY", help="On condition that this family runs next.")
+    ] = None,
+    exact: ExactOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Print a state's rules and its cost-to-go over all time.
+
+    Example: famsched show seven-jobs.json --done P1=1 --exact
+    """
+    source = reading.source(path)
+    problem = source if isinstance(source, Problem) else source.problem
+    state = State.of(problem, parse_done(problem, done), last, time)
+    built = _policy(source, state, exact=exact)
+    strategy = built._strategy(state, next_family)
+    if as_json:
+        console.say_json(strategy.to_dict())
+    else:
+        console.say(text.strategy_lines(strategy))
+
+
+@reads_problem
+def export(
+    reading: Reading,
+    path: SourcePath,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .json file.")],
+    reachable: Annotated[
+        bool, typer.Option("--reachable", help="Only the states that following the policy reaches, under any delays.")
+    ] = False,
+    exact: ExactOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a policy's rules as a table, for a controller that has no Python.
+
+    Example: famsched export seven-jobs.json --reachable -o rules.csv
+    """
+    check_suffix(output)
+    _policy(reading.source(path), None, exact=exact).export(output, reachable=reachable)
+    if as_json:
+        console.say_json({"path": str(output), "bytes": output.stat().st_size})
+    else:
+        console.say([f"Wrote {output}: {format_size(output.stat().st_size)}."])
+
+
+def _policy(source: Problem | Policy, state: State | None, *, exact: bool) -> Policy:
+    """A policy that covers `state` and what follows it, answering in fractions or floats as asked."""
+    if isinstance(source, Policy) and exact and not source.exact:
+        source = source.problem
+    if isinstance(source, Problem):
+        instance = Instance.of(source, state, all_time=True)
+        with console.progress_line() as progress:
+            source = build(
+                instance,
+                exact=exact or is_instant(instance),
+                progress=lambda share: progress(f"{share:.0%} of the policy"),
+            )
+    return source if exact else source._in_floats()

@@ -1,0 +1,95 @@
+"""`famsched solve` and `famsched next`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from famsched import solver
+from famsched.cli import console
+from famsched.cli.options import (
+    DoneOption,
+    ExactOption,
+    JsonOption,
+    LastOption,
+    MemoryOption,
+    ProblemPath,
+    SourcePath,
+    ThreadsOption,
+    TimeLimitOption,
+    TimeOption,
+    parse_done,
+)
+from famsched.cli.reading import Reading, reads_problem
+from famsched.model.plan import Decision, Plan
+from famsched.model.problem import Problem
+from famsched.views import text
+
+
+@reads_problem
+def solve(
+    reading: Reading,
+    path: ProblemPath,
+    done: DoneOption = None,
+    last: LastOption = None,
+    time: TimeOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    memory_limit: MemoryOption = None,
+    exact: ExactOption = False,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Also write the plan: xlsx, csv, json, html, png, svg, pdf."
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the cheapest plan, from the start or from any state.
+
+    Example: famsched solve seven-jobs.json --done P1=1 --time 11 -o plan.xlsx
+    """
+    problem = reading.problem(path)
+    limits = {"time_limit": time_limit, "threads": threads, "memory_limit": memory_limit}
+    plan = solve_with_progress(problem, done=parse_done(problem, done), last=last, time=time, exact=exact, **limits)
+    if as_json:
+        console.say_json(plan.to_dict())
+    else:
+        console.say(text.plan_lines(plan))
+    console.exit_for(plan.status)
+
+
+@reads_problem
+def next_job(
+    reading: Reading,
+    path: SourcePath,
+    done: DoneOption = None,
+    last: LastOption = None,
+    time: TimeOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    exact: ExactOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Say what to run now, and how fast. A saved policy answers at once; a problem is solved from the state.
+
+    Example: famsched next seven-jobs.json --done P1=1 --time 11
+    """
+    source = reading.source(path)
+    problem = source if isinstance(source, Problem) else source.problem
+    finished = parse_done(problem, done)
+    if isinstance(source, Problem) or (exact and not source.exact):
+        limits = {"time_limit": time_limit, "threads": threads}
+        plan = solve_with_progress(problem, done=finished, last=last, time=time, exact=exact, **limits)
+        decision = Decision.first_of(plan)
+    else:
+        decision = (source if exact else source._in_floats()).decide(finished, last, time)
+    if as_json:
+        console.say_json(decision.to_dict())
+    else:
+        console.say(text.decision_lines(decision, problem.clock))
+    console.exit_for(decision.status)
+
+
+def solve_with_progress(problem: Problem, **options: Any) -> Plan:
+    return solver.solve(problem, **options)
