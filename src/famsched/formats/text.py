@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp936")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp936", "cp949")
 # Western words have an accent here and there. Other scripts fill whole words with high bytes.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}|[\x81\x8d\x8f\x90\x9d]")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]{0,30}")
@@ -23,8 +23,8 @@ _WORD = re.compile(rb"[A-Za-z\x80-\xff]{0,30}")
 def decode(data: bytes, place: str, encoding: str | None, notes: list[str]) -> str:
     """A byte-order mark wins, then `encoding`. Bytes that are not UTF-8 count as Western Windows text, with a note."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _unmarked_wide(data)
-    if encoding is None and b"\0" in data.rstrip(b"\0"):
-        raise _binary(place)
+    if encoding is None and b"\0" in data and re.search(rb"[\x01-\x08]", data):
+        raise refusal(place, "this is neither text nor a workbook. Save it as xlsx, CSV or JSON.")
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -34,14 +34,8 @@ def decode(data: bytes, place: str, encoding: str | None, notes: list[str]) -> s
         text = _code_page(data, error.start, place, notes)
     except (LookupError, ValueError):
         raise refusal("encoding", f"{quote(encoding)} is not an encoding. Use one such as utf-8 or cp1250.") from None
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # a doubled mark; the end-of-file sign of DOS
-    if "\0" in text:
-        raise _binary(place)
-    return text
-
-
-def _binary(place: str) -> Exception:
-    return refusal(place, "this is neither text nor a workbook. Save it as xlsx, CSV or JSON.")
+    # A doubled mark, the padding of fixed-width exports, and the end-of-file sign of DOS.
+    return text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
 
 
 def _unmarked_wide(data: bytes) -> str | None:
@@ -54,13 +48,22 @@ def _unmarked_wide(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes, first: int, place: str, notes: list[str]) -> str:
+    lenient = data.decode("utf-8", "replace")
+    if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * lenient.count("\ufffd"):
+        line = data.count(b"\n", 0, first) + 1
+        message = (
+            f"the file is UTF-8 but for a stray byte ({data[first]:#x}). Type that value again, or give --encoding."
+        )
+        raise refusal(f"{place}, line {line}", message)
     foreign = _NOT_WESTERN.search(data)
     at = foreign.start() if foreign else first
     line = data.count(b"\n", 0, at) + 1
     word = _word(data[max(at - 30, 0) : at][::-1])[::-1] + _word(data[at : at + 30])
     if foreign:
-        readings = {word.decode(page, "replace"): page for page in reversed(_CODE_PAGES)}
-        options = ", ".join(f"{quote(text)} in {page}" for text, page in readings.items() if "\ufffd" not in text)
+        readings = {word.decode(page, "replace"): page for page in _CODE_PAGES[::-1]}
+        options = ", ".join(
+            f"{quote(text)} in {page}" for text, page in reversed(readings.items()) if "\ufffd" not in text
+        )
         raise refusal(
             f"{place}, line {line}",
             f"the file is not UTF-8, and its code page is unclear{options and ': a word reads '}{options}. "

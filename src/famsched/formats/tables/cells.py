@@ -32,6 +32,7 @@ _SHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]{3,12}[!?]|#+)|Err:\d+")
 _BARE = re.compile(r"[-+−]?[\d.]+(?:[eE][-+]?\d+)?(?:/\d+)?")
 _COUNTED = re.compile(r"(?<=\d) ?(?:pcs|pieces|units)\b\.?", re.IGNORECASE)
 _UNKNOWN_UNIT = re.compile(r"\b(?:ms|m|w|wks?|weeks?|months?|years?|shifts?|per|s|secs?|mins?|h|hrs?|hours?|days?)\b|%")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
 _EXCEL_EPOCH = datetime(1899, 12, 31)
 
 
@@ -100,8 +101,10 @@ class Cells:
             return values.name(as_text(cell))
         if kind == "family":
             return self.family(values.name(as_text(cell)))
-        if isinstance(cell, str) and cell.lower() in BLANKS:
-            return None
+        if isinstance(cell, str) and kind is not None:
+            if cell.lower() in BLANKS:
+                return None
+            cell = cell.translate(_FULL_WIDTH)
         if kind == "flag":
             if (word := as_text(cell).lower()) not in _FLAGS:
                 raise ValueError("is neither yes nor no. Write one of them.")

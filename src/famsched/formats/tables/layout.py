@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from famsched.formats.files import refusal
-from famsched.formats.tables.headings import CHOSEN, COLUMNS, LOOSE, Heading, heading, letters, remark_of
+from famsched.formats.tables.headings import CHOSEN, COLUMNS, LOOSE, Heading, heading, letters, remark_of, unit_in
 from famsched.formats.tables.sheet import Line, Options, Sheet, as_text, cell_name, column_letters
 from famsched.model.errors import Fault, InputError, quote, suggest
 
@@ -61,6 +61,9 @@ def find_table(sheet: Sheet, kind: str, options: Options, chosen: Mapping[str, s
     for field, column in columns.items():
         if meanings[column.at].rank == LOOSE and field in ("tardiness_cost", "earliness_cost", "quantity", "rate"):
             options.note(f"{sheet.place}: the column {quote(column.title)} is read as {field}.")
+    if body and (units := _units_row(body[0], columns)):
+        columns |= {field: columns[field]._replace(remark=columns[field].remark or units[field]) for field in units}
+        body = body[1:]
     table = Table(sheet, columns, [], [])
     table.lines = list(_records(table, header, body, options))
     taken = {place for column in columns.values() for place in (column.at, column.clock_at)}
@@ -95,6 +98,16 @@ def _columns(sheet: Sheet, header: Line, meanings: dict[int, Heading], kind: str
     if faults:
         raise InputError(faults)
     return columns
+
+
+def _units_row(line: Line, columns: dict[str, Column]) -> dict[str, str]:
+    """The units, if this line under the headings holds nothing else."""
+    if not all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in line.filled):
+        return {}
+    texts = {field: as_text(line.cell(column.at)) for field, column in columns.items()}
+    units = {field: remark_of(f"({text.strip('()[]')})") for field, text in texts.items() if text}
+    named = any(field in units for field in _NAMES)
+    return units if not named and any(unit_in(unit) or unit_in(unit, per=True) for unit in units.values()) else {}
 
 
 def _records(table: Table, header: Line, body: list[Line], options: Options) -> Iterator[Line]:

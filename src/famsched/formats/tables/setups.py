@@ -2,10 +2,9 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any
 
 from famsched.formats.files import refusal
-from famsched.formats.tables.cells import BLANKS, Cells
+from famsched.formats.tables.cells import BLANKS, KINDS, Cells
 from famsched.formats.tables.headings import remark_of, unit_in
 from famsched.formats.tables.layout import TITLE_ROWS, Column, Table, find_table, header_of, note_others
 from famsched.formats.tables.records import records
@@ -16,6 +15,7 @@ from famsched.model.values import Unreadable
 
 _FORBIDDEN = {"x", "×", "forbidden", "not allowed", "never", "no", "inf", "∞"}
 _UNSET = {"start", "(start)", "initial", "none", "(none)", "null", "unset", "-"}
+_SIDES = 8  # the columns in which the names down the side are looked for
 _TOTALS = {"total", "totals", "sum", "grand total"}
 
 
@@ -25,6 +25,7 @@ class Matrix:
     field: str  # time or cost
     label: Column  # of the families changed from; its title is the corner's
     header: Line
+    across: list[int]  # the columns of the families changed to
     lines: list[Line]
 
 
@@ -36,7 +37,7 @@ def find_setups(sheet: Sheet, options: Options, cells: Cells, *, costs: bool) ->
         cells.observe_table(table)
         return table
     matrix = _find_matrix(sheet, cells, costs=costs)
-    values = (cell for line in matrix.lines for cell in line.cells[matrix.label.at + 1 :])
+    values = (cell for line in matrix.lines for cell in map(line.cell, matrix.across))
     cells.observe(sheet, "amount", values)
     return matrix
 
@@ -45,14 +46,22 @@ def _find_matrix(sheet: Sheet, cells: Cells, *, costs: bool) -> Matrix:
     """The header is the first line whose cells mostly name families: known ones, or those down the side."""
     for index, header in enumerate(sheet.lines[: min(TITLE_ROWS, len(sheet.lines) - 1)]):
         lines = sheet.lines[index + 1 :]
-        names = {at: folded(as_text(cell)) for at, cell in enumerate(header.cells) if at and cell != ""}
-        for side in range(min(len(header.cells), 4)):
-            labels = {folded(as_text(line.cell(side))) for line in lines} - {""}
-            across = [name for at, name in names.items() if at > side and name not in _TOTALS]
-            named = sum(name in labels or name in cells.families for name in across)
-            if labels and names.get(side + 1) in (*labels, *cells.families) and 2 * named >= len(across):
-                titles = [as_text(cell) for line in sheet.lines[:index] for cell in line.filled]
-                return _matrix(sheet, side, header, lines, [sheet.name, *titles], costs=costs)
+        top = {at: folded(as_text(cell)) for at, cell in enumerate(header.cells) if cell != ""}
+        top = {at: name for at, name in top.items() if not _is_total(name, cells)}
+        named = {*top.values(), *cells.families}
+        # Of equal columns the leftmost wins, since families may be numbers, like the times beside them.
+        side = max(
+            range(min(len(header.cells), _SIDES)),
+            key=lambda at: len(named & {folded(as_text(line.cell(at))) for line in lines}),
+        )
+        labels = {folded(as_text(line.cell(side))) for line in lines} & named
+        across = [at for at, name in top.items() if at != side and (name in labels or name in cells.families)]
+        if labels and across and 2 * len(across) >= len(top.keys() - {side}):
+            titles = [as_text(cell) for line in sheet.lines[:index] for cell in line.filled]
+            label = _corner(sheet, header, side, [sheet.name, *titles])
+            words = " ".join([label.title, sheet.name, *titles]).lower()
+            field = "cost" if costs or ("cost" in words and "time" not in words) else "time"
+            return Matrix(sheet, field, label, header, across, lines)
     raise refusal(
         sheet.place,
         "no setups are found. Give the columns from, to and time or cost, or a matrix with the families along the top "
@@ -60,18 +69,14 @@ def _find_matrix(sheet: Sheet, cells: Cells, *, costs: bool) -> Matrix:
     )
 
 
-def _matrix(sheet: Sheet, side: int, header: Line, lines: list[Line], titles: list[str], *, costs: bool) -> Matrix:
+def _corner(sheet: Sheet, header: Line, side: int, titles: list[str]) -> Column:
+    """The unit of the whole matrix may stand in its corner, in a title or in the sheet's name."""
     corner = as_text(header.cell(side))
     if re.match(r"to\W+from\b", corner, re.IGNORECASE):
-        message = (
-            f"the corner says {quote(corner)}, but each row must be the family changed from. Transpose the matrix."
-        )
-        raise refusal(sheet.row_place(header), message)
-    words = " ".join([corner, *titles]).lower()
-    costs = costs or ("cost" in words and "time" not in words)
+        mend = "each row must be the family changed from. Transpose the matrix."
+        raise refusal(sheet.row_place(header), f"the corner says {quote(corner)}, but {mend}")
     remarks = [remark_of(corner) or corner.lower(), *map(remark_of, titles)]
-    remark = next((remark for remark in remarks if unit_in(remark)), remark_of(corner))
-    return Matrix(sheet, "cost" if costs else "time", Column(side, corner, remark), header, lines)
+    return Column(side, corner, next(filter(unit_in, remarks), remark_of(corner)))
 
 
 def setup_records(found: list[Table | Matrix], cells: Cells) -> list[Row]:
@@ -115,31 +120,29 @@ def _from_rows(table: Table, cells: Cells) -> list[Row]:
 def _from_matrix(matrix: Matrix, cells: Cells) -> list[Row]:
     sheet, field, side = matrix.sheet, matrix.field, matrix.label.at
     unit = cells.unit(sheet, field, matrix.label)
-    targets = {
-        at: cells.read(sheet, matrix.header, at, "to", "family")
-        for at, cell in enumerate(matrix.header.cells)
-        if at > side and not _is_total(cell, cells)
-    }
+    targets = {at: cells.read(sheet, matrix.header, at, "to", "family") for at in matrix.across}
+    titled = {at: cell for at, cell in enumerate(matrix.header.cells) if cell != "" and at != side}
+    if unused := [quote(cell) for at, cell in titled.items() if at not in targets and not _is_total(cell, cells)]:
+        cells.options.note(f"{sheet.place}: columns that name no family and are not used: {', '.join(unused[:12])}.")
     rows = []
     for line in matrix.lines:
-        label = line.cell(side)
-        if _is_total(label, cells) or (len(line.filled) == 1 and folded(as_text(label)) not in cells.families):
+        label, place = line.cell(side), sheet.row_place(line)
+        if _is_total(label, cells) or line.filled == [label]:
             continue
         source = None if _is_unset(label, cells) else cells.read(sheet, line, side, "from", "family")
-        for at, cell in enumerate(line.cells[side + 1 :], side + 1):
-            word, target = as_text(cell).lower(), targets.get(at)
-            if word in BLANKS or _is_total(matrix.header.cell(at), cells) or (word in _FORBIDDEN and source == target):
+        for at, cell in enumerate(line.cells):
+            word = as_text(cell).lower()
+            if at == side or word in BLANKS or (at in titled and at not in targets):
                 continue
-            if target is None or label == "":
-                message = (
-                    f"{quote(cell)} in cell {cell_name(line, at)} lacks a family above or beside it. Add the name."
-                )
-                cells.options.faults.append(Fault(sheet.row_place(line), message))
+            if label == "" or at not in targets:
+                message = f"{quote(cell)} in cell {cell_name(line, at)} lacks a family above or beside it. Add it."
+                cells.options.faults.append(Fault(place, message))
                 break
-            value: dict[str, Any] = {"forbidden": True}
+            pair = {"from": source, "to": targets[at]}
             if word not in _FORBIDDEN:
-                value = {field: cells.read(sheet, line, at, field, "amount" if field == "cost" else "duration", unit)}
-            rows.append(Row({"from": source, "to": target} | value, sheet.row_place(line)))
+                rows.append(Row(pair | {field: cells.read(sheet, line, at, field, KINDS[field], unit)}, place))
+            elif source != targets[at]:
+                rows.append(Row(pair | {"forbidden": True}, place))
     return rows
 
 

@@ -1,7 +1,8 @@
 """A script: a workbook on standard input, its cells as JSON on standard output. `workbook.py` runs it.
 
-The parser drops four things that a person sees: error values, formulas never calculated, the zeros of a number shown
-as 00123, and the 00:00 of a date shown with its time. Those cells are rewritten as text before it reads them.
+Calamine drops four things that a person sees: error values, formulas never calculated, the zeros of a number shown as
+00123, and the 00:00 of a date shown with its time. Those cells are rewritten as text before it reads them. The binary
+xls format allows no such rewriting, so xlrd reads that one.
 """
 
 import io
@@ -9,9 +10,13 @@ import json
 import re
 import sys
 import zipfile
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
+
+Grid = list[list[Any]]
+Merges = list[tuple[int, int, int]]  # the first row, the row after the last, and the first column
 
 _MOST_MEMORY = 3 * 2**30
 _XLSX_CELL = re.compile(rb"<c( [^<>]*+)(?<!/)>((?:[^<]++|<(?!/?c[ >]))*+)</c>")
@@ -20,6 +25,17 @@ _ODS_CELL = re.compile(rb"<table:table-cell( [^<>]*+)(?<!/)>\s*+<text:p>([^<]*+)
 
 class RefusedError(Exception):
     """Its arguments are the kind of refusal and the sheet."""
+
+
+class Limits(NamedTuple):
+    unpacked: int
+    rows: int
+    columns: int
+    cells: int
+
+    def check(self, sheet: str, height: int, width: int) -> None:
+        if width > self.columns or height * width > self.cells:
+            raise RefusedError("size", sheet)
 
 
 def _attribute(tag: bytes, name: bytes) -> bytes:
@@ -63,13 +79,17 @@ def _ods_as_shown(content: bytes) -> bytes:
     def rewrite(cell: re.Match[bytes]) -> bytes:
         tag, text = cell.groups()
         day = _attribute(tag, b"office:date-value")
-        if len(day) == 10 and b":" in text:
+        if clock := re.fullmatch(rb"PT(\d\d+)H(\d\d)M(\d\d)[.\d]*S", _attribute(tag, b"office:time-value")):
+            if int(clock[1]) < 24:
+                return cell[0]
+            text = b":".join(clock.groups())
+        elif len(day) == 10 and b":" in text:
             text = day + b" 00:00:00"
         elif _attribute(tag, b"calcext:value-type") != b"error" and not (
             re.fullmatch(rb"0\d+", text) and _attribute(tag, b"office:value") == text.lstrip(b"0")
         ):
             return cell[0]
-        tag = re.sub(b' office:[a-z-]+="[^"]*"', b"", tag)
+        tag = re.sub(b' (?:office|calcext):[a-z-]+="[^"]*"', b"", tag)
         return b'<table:table-cell%s office:value-type="string"><text:p>%s</text:p>' % (tag, text)
 
     return _ODS_CELL.sub(rewrite, content)
@@ -93,18 +113,55 @@ def _repacked(data: bytes, most_bytes: int) -> bytes:
     return result.getvalue()
 
 
-def _rows(sheet: Any, most_rows: int, most_columns: int, most_cells: int) -> list[tuple[int, list[Any]]]:
-    height, width = (last + 1 for last in sheet.end or (0, 0))
-    if width > most_columns or height * width > most_cells:
-        raise RefusedError("size", sheet.name)
-    grid = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+def _zipped_sheets(data: bytes, limits: Limits) -> Iterator[tuple[str, Grid, Merges]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(_repacked(data, limits.unpacked)))
+    for name in [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]:
+        sheet = book.get_sheet_by_name(name)
+        limits.check(name, *(last + 1 for last in sheet.end or (0, 0)))
+        merges = [(top, bottom + 1, left) for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()]
+        yield name, sheet.to_python(skip_empty_area=False), merges
+
+
+def _xls_sheets(data: bytes, limits: Limits) -> Iterator[tuple[str, Grid, Merges]]:
+    import xlrd
+
+    if "EncryptedPackage".encode("utf-16-le") in data:  # an xlsx with a password is stored in the container of xls
+        raise RefusedError("password", "")
+    try:
+        book = xlrd.open_workbook(file_contents=data, formatting_info=True, ragged_rows=True, logfile=sys.stderr)
+    except xlrd.XLRDError as error:
+        raise RefusedError("password" if "encrypted" in str(error) else "damaged", "") from None
+
+    def shown(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype not in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+            return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        code = (book.format_map[book.xf_list[cell.xf_index].format_key].format_str or "").lower()
+        if cell.ctype == xlrd.XL_CELL_NUMBER or not 0 <= cell.value < 10**6:
+            padded = len(code) > 1 and not code.strip("0") and cell.value.is_integer()
+            return str(int(cell.value)).zfill(len(code)) if padded else cell.value
+        if code and "d" not in code and "y" not in code:
+            return timedelta(seconds=round(cell.value * 86400, 3))
+        moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return moment.date() if cell.value.is_integer() and "h" not in code else moment
+
+    for sheet in book.sheets():
+        limits.check(sheet.name, sheet.nrows, sheet.ncols)
+        grid = [[*map(shown, row), *[""] * (sheet.ncols - len(row))] for row in sheet.get_rows()]
+        yield sheet.name, grid, [merge[:3] for merge in sheet.merged_cells]
+
+
+def _rows(name: str, grid: Grid, merges: Merges, limits: Limits) -> list[tuple[int, list[Any]]]:
+    for top, below, left in merges:
         if top < len(grid) and left < len(grid[top]):
-            for row in grid[top : bottom + 1]:  # a cell merged downwards speaks for each of its rows
+            for row in grid[top:below]:  # a cell merged downwards speaks for each of its rows
                 row[left] = grid[top][left]
     rows = [(number, row) for number, row in enumerate(grid, 1) if row.count("") < len(row)]
-    if len(rows) > most_rows:
-        raise RefusedError("size", sheet.name)
+    if len(rows) > limits.rows:
+        raise RefusedError("size", name)
     return rows
 
 
@@ -114,9 +171,7 @@ def _tagged(value: Any) -> tuple[str, Any]:
 
 def main() -> None:
     sys.path[:] = json.loads(sys.argv[1])
-    most_bytes, *limits = map(int, sys.argv[2:])
-    from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
-
+    limits = Limits(*map(int, sys.argv[2:]))
     with suppress(ImportError, ValueError, OSError):  # not every system has these limits
         import resource
 
@@ -125,13 +180,12 @@ def main() -> None:
     data = sys.stdin.buffer.read()
     answer: dict[str, Any]
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(_repacked(data, most_bytes) if data[:2] == b"PK" else data))
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        answer = {"sheets": [(name, _rows(book.get_sheet_by_name(name), *limits)) for name in names]}
+        sheets = (_zipped_sheets if data.startswith(b"PK") else _xls_sheets)(data, limits)
+        answer = {"sheets": [(name, _rows(name, grid, merges, limits)) for name, grid, merges in sheets]}
     except RefusedError as refused:
         answer = {"refused": refused.args[0], "sheet": refused.args[1]}
-    except PasswordError:
-        answer = {"refused": "password", "sheet": ""}
+    except ImportError:
+        answer = {"refused": "uninstalled", "sheet": ""}
     sys.stdout.write(json.dumps(answer, default=_tagged))
 
 

@@ -28,6 +28,7 @@ _REFUSALS = {
     "unpacked": f"the workbook unpacks to more than {MOST_UNPACKED // 2**20} MB. Keep only what is to be planned.",
     "size": f"the cells span more than {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells in all. "
     "Delete stray cells far from the table: Ctrl+End goes to the last one.",
+    "uninstalled": "reading it needs python-calamine and xlrd. Install famsched again, with its dependencies.",
     "password": "the workbook has a password. Save a copy without one.",
     "damaged": "this is not a workbook that can be read: it is damaged, of another kind, or has a cell very far from "
     "the rest. Open it in a spreadsheet and save the tables again as xlsx.",

@@ -1,0 +1,100 @@
+"""Workbooks read as a person sees them, and damaged or oversized ones are refused."""
+
+import zipfile
+from datetime import date, datetime, timedelta
+
+import openpyxl
+import pytest
+
+import famsched
+from famsched.formats.tables import workbook as workbook_module
+from famsched.formats.template import write_template
+from tests.formats.samples import DATA, FIELDS, JOBS, SETTINGS, faults, save, workbook
+
+each_kind = pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+
+
+@each_kind
+def test_kinds(suffix):
+    """The cells 1:30 and 26:00 are 90 and 1560 minutes, and a date cell means the end of its day."""
+    rows = [
+        ("00123", "white", 90, "2027-01-11T14:30", 0.75),
+        ("A-2", "Black", 90, "2027-01-13T00:00", 2),
+        ("4711", "white", 1560, "2027-01-16T00:00", 3),
+    ]
+    assert famsched.read(DATA / f"orders.{suffix}") == famsched.Problem(
+        jobs=[dict(zip(FIELDS, row, strict=True)) for row in rows],
+        setups=[{"from": "white", "to": "Black", "time": 15}, {"from": "Black", "to": "white", "time": 40}],
+        shifts=[{"days": "Mon-Fri", "start": "06:00", "end": "24:00"}],
+        **SETTINGS,
+    )
+
+
+@each_kind
+def test_cells_as_shown(suffix):
+    """Leading zeros and a shown 00:00 survive, and an error value is not taken for an empty cell."""
+    job = famsched.read(DATA / f"shown.{suffix}").jobs[0]
+    assert (job.name, job.due) == ("00123", datetime(2027, 1, 12))
+    assert f"error.{suffix}, sheet Jobs, row 2 (A): due '#N/A' in cell D2" in faults(DATA / f"error.{suffix}")[0]
+
+
+def test_any_sheet_name_and_suffix(tmp_path):
+    """The one sheet that looks like jobs is read, and the content decides the format."""
+    rows = [
+        FIELDS,
+        ["00123", "crème", timedelta(minutes=90), datetime(2027, 1, 13, 14, 30), 0.75],
+        ["A-2", "black", 1200, date(2027, 1, 4), 2],
+        ["A-3", "crème", 45.5, datetime(2027, 2, 1, 6), 1250.5],
+    ]
+    problem = famsched.read(workbook(tmp_path / "a.csv", Cover=[["Week 2"]], Export=rows), **SETTINGS)
+    assert problem == famsched.Problem(jobs=JOBS, **SETTINGS)
+    assert "not read: 'Cover'" in problem.warnings[0]
+
+
+def test_merged_cells(tmp_path):
+    """A family merged down two rows belongs to both."""
+    path = workbook(tmp_path / "a.xlsx", jobs=[["family", "duration"], ["a", 1], [None, 2]])
+    book = openpyxl.load_workbook(path)
+    book.active.merge_cells("A2:A3")
+    book.save(path)
+    assert [job.family for job in famsched.read(path).jobs] == ["a", "a"]
+
+
+def test_uncalculated_formula(tmp_path):
+    """A formula that a program wrote has no value, which must not pass for "never due"."""
+    path = workbook(tmp_path / "a.xlsx", jobs=[["family", "duration", "due"], ["a", 1, "=B2+1"]])
+    assert "never calculated" in faults(path)[0]
+
+
+@pytest.mark.parametrize("cell", ["XFD3", "XFD1048576"])
+def test_stray_cell(tmp_path, cell):
+    """A cell in the far corner would take hundreds of gigabytes as a grid."""
+    path = workbook(tmp_path / "a.xlsx", jobs=[["family", "duration"], ["a", 1]])
+    book = openpyxl.load_workbook(path)
+    book.active[cell] = 1
+    book.save(path)
+    assert " far from the " in faults(path)[0]
+
+
+def test_unpacked_size(tmp_path, monkeypatch):
+    """The limit holds for what a workbook unpacks to, however small the file."""
+    monkeypatch.setattr(workbook_module, "MOST_UNPACKED", 10**6)
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/sharedStrings.xml", " " * (10**6 + 1))
+    assert "unpacks to more than" in faults(tmp_path / "a.xlsx")[0]
+
+
+@each_kind
+def test_truncated(tmp_path, suffix):
+    """Half a file is called damaged."""
+    content = (DATA / f"orders.{suffix}").read_bytes()
+    assert "damaged" in faults(save(tmp_path / f"a.{suffix}", content[: len(content) // 2]))[0]
+
+
+def test_template(tmp_path):
+    """It reads without a note, and is never written over a file that may hold orders by now."""
+    write_template(tmp_path / "a.xlsx")
+    problem = famsched.read(tmp_path / "a.xlsx")
+    assert (len(problem.jobs), problem.warnings) == (6, ())
+    with pytest.raises(famsched.InputError, match="exists already"):
+        write_template(tmp_path / "a.xlsx")
