@@ -157,6 +157,7 @@ def test_all_faults_at_once(tmp_path):
         ("job,family,Dauer\nA,a,1", "--column duration="),
         ("family,duration,due date\na,1,46400", "count of days"),
         ("family,duration,due\na,1,14:30", "no date"),
+        ("family,duration,late fee (per day)\na,1,5", "counts once"),
         ("<html><table>", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\x01", "neither text nor a workbook"),
         ("family,duration\n" + "a,1\n" * MOST_ROWS, "more than 200,000 rows"),

@@ -33,7 +33,9 @@ def test_kinds(suffix):
 @each_kind
 def test_cells_as_shown(suffix):
     """Leading zeros and a shown 00:00 survive, and an error value is not taken for an empty cell."""
-    job = famsched.read(DATA / f"shown.{suffix}").jobs[0]
+    problem = famsched.read(DATA / f"shown.{suffix}")
+    job = problem.jobs[0]
+    assert "row 2: due shows 00:00" in problem.warnings[0]
     assert (job.name, job.due) == ("00123", datetime(2027, 1, 12))
     assert f"error.{suffix}, sheet Jobs, row 2 (A): due '#N/A' in cell D2" in faults(DATA / f"error.{suffix}")[0]
 

@@ -80,7 +80,7 @@ def test_inputs_are_never_overwritten(tmp_path):
     setups = save(tmp_path / "setups.csv", "from,to,time\n*,*,5")
     (tmp_path / "soft.csv").symlink_to(orders / "jobs.csv")
     os.link(orders / "shifts.csv", tmp_path / "hard.xlsx")
-    plan = plan_of(famsched.read(orders, setups=setups))
+    plan = plan_of(famsched.read(orders, setups=setups).replace())
     for name in ("orders/jobs.csv", "orders/../setups.csv", "soft.csv", "hard.xlsx", "orders/downtime.csv"):
         with pytest.raises(famsched.InputError, match="overwrite the input"):
             famsched.write(plan, tmp_path / name)

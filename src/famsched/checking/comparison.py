@@ -17,7 +17,7 @@ from famsched.model.clock import localize
 from famsched.model.costing import cost_schedule
 from famsched.model.errors import Fault, InputError, quote, suggest
 from famsched.model.plan import Amount, Finding, Plan, to_json
-from famsched.model.problem import Problem
+from famsched.model.problem import Problem, require_problem
 from famsched.model.records import Row
 from famsched.model.state import Done, State, Time
 
@@ -82,8 +82,7 @@ def check(
     Names alone, or any plan with `retime`, get the cheapest timing of that sequence. A plan that famsched made is
     costed from the state that it was solved from, unless `done`, `last` or `time` says otherwise.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"{quote(problem)} is not a Problem. Get one from famsched.read.")
+    require_problem(problem)
     if isinstance(plan, str | os.PathLike):
         draft = read_plan(plan, problem, Options(date_order, decimal, encoding))
     else:
@@ -171,8 +170,9 @@ def _best(plan: Plan, time_limit: float | None, threads: int | None) -> Plan:
 
     problem, state = plan.problem, plan.state
     done = [problem.jobs[job].name for job in state.done]
-    limit: dict[str, Any] = {} if time_limit is None else {"time_limit": time_limit}
-    best = solve(problem, done=done, last=state.last, time=state.time, threads=threads, exact=plan.exact, **limit)
+    best = solve(
+        problem, done=done, last=state.last, time=state.time, time_limit=time_limit, threads=threads, exact=plan.exact
+    )
     assert plan.cost is not None
     if not plan.violations and best.status != "optimal" and (best.cost is None or plan.cost < best.cost):
         return replace(plan, bound=best.bound)  # the time ran out before the solver did as well as the planner

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from famsched import __version__
-from famsched.cli import examples, policy, solve
+from famsched.cli import check, examples, policy, solve, template
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="rich")
 
@@ -35,4 +35,6 @@ app.command("next")(solve.next_job)
 app.command("policy")(policy.policy)
 app.command("show")(policy.show)
 app.command("export")(policy.export)
+app.command("check")(check.check)
+app.command("template")(template.template)
 app.command("examples")(examples.examples)

@@ -10,37 +10,56 @@ from typing import Annotated, Any
 import typer
 
 from famsched.formats.reading import read
-from famsched.model.errors import InputError
+from famsched.model.errors import InputError, quote
 from famsched.model.problem import Problem
 from famsched.policy import storage
 from famsched.policy.policy import Policy, load_policy
 
-_PANEL = "Reading the problem"
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the problem")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Each field is an option of every command that reads a problem, and an argument of `famsched.read`."""
+    """Each field is an option of every command that reads a problem, and is passed to `famsched.read`."""
 
-    setups: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of setups for a table of jobs.", rich_help_panel=_PANEL)
-    ] = None
+    setups: Annotated[Path | None, _option("FILE", "A table of setups, as rows or as a matrix.")] = None
+    start: Annotated[str | None, _option("T", "When the plan begins: a number, or a date and time.")] = None
+    initial_family: Annotated[str | None, _option("FAMILY", "What the machine is set up for at the start.")] = None
+    order: Annotated[str | None, _option("RULE", "The order within a family: due, listed or free.")] = None
+    time_unit: Annotated[str | None, _option("UNIT", "Of bare durations and prices: s, min, h or d.")] = None
+    timezone: Annotated[str | None, _option("ZONE", "Of the dates, such as Europe/Rome.")] = None
+    date_order: Annotated[str | None, _option("ORDER", "How to read 03/04/2027: dmy, mdy or ymd.")] = None
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark in 1.250: point or comma.")] = None
+    encoding: Annotated[str | None, _option("NAME", "The code page of text files, such as cp1250.")] = None
+    column: Annotated[list[str] | None, _option("FIELD=HEADING", "A job field's column, as in family=Shade.")] = None
 
     def _given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return {name: value for name, value in vars(self).items() if value not in (None, [])}
+
+    def _read(self, path: Path) -> Problem:
+        options = self._given()
+        columns = {}
+        for pair in options.pop("column", ()):
+            field, _, heading = pair.partition("=")
+            if not heading.strip():
+                raise InputError(f"--column {quote(pair)} names no heading. Write it as family=Shade.")
+            columns[field] = heading
+        return read(path, columns=columns, **options)
 
     def problem(self, path: Path) -> Problem:
         """The problem in a file, which may be a saved policy."""
         if storage.is_policy(path):
             self._refuse_for_policy(path)
             return storage.read_header(storage.map_file(path), str(path))[0]
-        return read(path, **self._given())
+        return self._read(path)
 
     def source(self, path: Path) -> Problem | Policy:
         if storage.is_policy(path) or path.suffix == ".policy":
             self._refuse_for_policy(path)
             return load_policy(path)
-        return read(path, **self._given())
+        return self._read(path)
 
     def _refuse_for_policy(self, path: Path) -> None:
         if given := [f"--{name.replace('_', '-')}" for name in self._given()]:

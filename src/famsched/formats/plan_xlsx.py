@@ -35,9 +35,12 @@ def _schedule(book: Book, plan: Plan) -> None:
         whole = all(value.is_integer() for value in column if isinstance(value, float))
         unit = f'" {sign}"' if sign and title in LENGTHS else ""
         styles.append(_MONEY if title == "cost" else {"num_format": ("0" if whole else "0.00") + unit})
+    styles.append({"indent": 1})  # the mark of a late job
     page = book.sheet("schedule")
     numeric = [any(isinstance(value, float | int | date) for value in column) for column in columns]
-    page.headings(titles, numeric)
+    aligned: list[Style] = [{"align": "right"} if right else {} for right in numeric]
+    aligned[own - 1] = styles[own - 1]
+    page.headings(titles, aligned)
     for row in rows:
         page.add(row, _LATE if row[own - 1] else None, styles)
 
@@ -53,8 +56,8 @@ def _date_again(value: Any) -> Any:
 def _summary(book: Book, plan: Plan) -> None:
     problem, shown = plan.problem, shown_plan(plan)
     page = book.sheet("summary")
-    page.headings(["summary", "value"])
-    left: Style = {"align": "left"}
+    page.headings(["summary", "value"], [{}, {"align": "right"}])
+    right: Style = {"align": "right"}
     status = plan.status + (": the schedule is the least-late plan" if plan.least_late else "")
     zone = problem.clock.origin and problem.clock.origin.tzinfo
     facts = {
@@ -68,7 +71,7 @@ def _summary(book: Book, plan: Plan) -> None:
     }
     for label, value in facts.items():
         if value is not None:
-            page.add([label, value], each=[{}, left])
+            page.add([label, value], each=[{}, right])
     page.row += 1
     for kind, cost in shown.costs.items():
         page.add([f"{kind.replace('_', ' ')} cost".replace("fee cost", "fees"), plain(cost)], each=[{}, _MONEY])
@@ -79,7 +82,7 @@ def _summary(book: Book, plan: Plan) -> None:
     page.row += 1
     for label, findings in (("conflict", plan.conflict), ("violation", shown.violations)):
         for finding in findings:
-            page.add([label, finding.message])
+            page.add([label, finding.message], widen=False)
 
 
 def _state(book: Book, plan: Plan) -> None:

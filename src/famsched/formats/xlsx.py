@@ -15,7 +15,7 @@ Style = dict[str, Any]
 
 HEADING: Style = {"bold": True, "bg_color": "#1F3864", "font_color": "#FFFFFF"}
 
-_NARROWEST, _WIDEST = 9, 60
+_NARROWEST, _WIDEST = 9, 100
 _LONGEST_TEXT = 32767
 
 
@@ -45,17 +45,19 @@ class Page:
         worksheet.set_landscape()
         worksheet.fit_to_pages(1, 0)
 
-    def headings(self, titles: Sequence[str], right: Sequence[bool] = ()) -> None:
-        """The first row, which stays in view and tops each printed page. `right` marks the columns of numbers."""
-        aligned = [{"align": "right"} if at < len(right) and right[at] else {} for at in range(len(titles))]
-        self.add(titles, HEADING, aligned)
+    def headings(self, titles: Sequence[str], each: Sequence[Style] = ()) -> None:
+        """The first row, which stays in view and tops each printed page."""
+        self.add(titles, HEADING, each)
         self.worksheet.freeze_panes(1, 0)
         self.worksheet.repeat_rows(0)
 
-    def add(self, values: Sequence[Any], style: Style | None = None, each: Sequence[Style] = ()) -> None:
+    def add(
+        self, values: Sequence[Any], style: Style | None = None, each: Sequence[Style] = (), *, widen: bool = True
+    ) -> None:
+        """A row in one `style`, and `each` cell's own. Unless `widen`, long text runs over the empty cells beside it."""
         for column, value in enumerate(values):
             width = self._put(column, value, (style or {}) | (each[column] if column < len(each) else {}))
-            if (width := min(max(width + 3, _NARROWEST), _WIDEST)) > self._widths.get(column, 0):
+            if widen and (width := min(max(width + 3, _NARROWEST), _WIDEST)) > self._widths.get(column, 0):
                 self._widths[column] = width
                 self.worksheet.set_column(column, column, width)
         self.row += 1
@@ -75,7 +77,7 @@ class Page:
             return len(f"{value:,.2f}")
         text = str(value).encode(errors="replace").decode()[:_LONGEST_TEXT]
         width = len(text) + sum(unicodedata.east_asian_width(letter) == "W" for letter in text[:_WIDEST])
-        shown = self.book.format(style | {"num_format": "@", "text_wrap": width > _WIDEST})
+        shown = self.book.format(style | {"num_format": "@"})
         if text.startswith("<r>") and text.endswith("</r>"):
             # The library takes such a string for its own markup of rich text, unless it comes in pieces.
             sheet.write_rich_string(*cell, text[0], text[1], text[2:], shown)

@@ -256,7 +256,7 @@ class Fields:
             self.fault(
                 record,
                 f"{key} {quote(record.given[key])} has no unit, and the problem has dates, shifts or other units. "
-                "Set time_unit to second, minute, hour or day.",
+                "Set time_unit (--time-unit) to second, minute, hour or day.",
             )
         else:
             self.warnings.append(f"No time_unit is given, so durations are in {unit}s and prices are per {unit}.")

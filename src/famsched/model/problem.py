@@ -96,7 +96,9 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with the given fields of the problem file in place of its own."""
-        return self._restore(self.to_dict() | changes)
+        changed = self._restore(self.to_dict() | changes)
+        changed._source.files = self._source.files
+        return changed
 
     def setup(self, last: str | None, family: str) -> Setup:
         """The changeover from `last` (None for an unset machine) to `family`, wildcards resolved."""

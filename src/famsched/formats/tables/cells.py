@@ -67,6 +67,9 @@ class Cells:
     def unit(self, sheet: Sheet, field: str, column: Column) -> str | None:
         """The unit of time in a column's heading. One that is there but not understood is a fault."""
         kind, remark = KINDS.get(field), column.remark
+        if kind == "amount" and unit_in(remark, per=True):
+            message = f"the column {quote(column.title)} is for each unit of time, but {field} counts once. Rename it."
+            self.options.faults.append(Fault(sheet.place, message))
         if kind not in ("duration", "rate", "moment") or not remark:
             return None
         unit = unit_in(remark, per=kind == "rate") or (unit_in(remark) if field.endswith("_cost") else None)

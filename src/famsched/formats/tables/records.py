@@ -64,7 +64,8 @@ def _review_dates(table: Table, field: str, rows: list[Row], title: str, cells: 
     if not texts or len(texts) < len(rows):
         return
     column = f"{table.sheet.place}: the column {quote(title)}"
-    if field in ("due", "deadline") and all(text.endswith(" 00:00:00") for text in texts):
+    midnights = [row for row in rows if row[field].endswith(" 00:00:00")]
+    if field in ("due", "deadline") and len(midnights) == len(rows):
         if table.sheet.separator:
             cells.options.note(f"{column} has only the time 00:00, the start of each day. For its end, drop the time.")
             return
@@ -72,6 +73,12 @@ def _review_dates(table: Table, field: str, rows: list[Row], title: str, cells: 
         cells.options.note(f"{column} has only the time 00:00, so it is read as dates: each means the end of its day.")
         for row in rows:
             row[field] = row[field][:10]
+    elif field in ("due", "deadline") and not table.sheet.separator and midnights:
+        # Typing a date alone into a cell that is formatted with a time gives this too.
+        cells.options.note(
+            f"{midnights[0].place}: {field} shows 00:00, so it means the start of that day. "
+            "For its end, format the cell as a date with no time."
+        )
     elif all(map(_COMPACT_DATE.fullmatch, texts)):
         cells.options.note(f"{column} is read as dates, written as year, month and day.")
         for row in rows:

@@ -100,6 +100,8 @@ def _is_unset(cell: Cell, cells: Cells) -> bool:
 def _from_rows(table: Table, cells: Cells) -> list[Row]:
     source = table.columns["from"].at
     amounts = [table.columns[field].at for field in ("time", "cost") if field in table.columns]
+    if blank := next((line for line in table.lines if line.cell(source) == ""), None):
+        cells.options.note(f"{table.sheet.row_place(blank)}: from is empty, which means a machine not yet set up.")
     lines, banned = [], []
     for line in table.lines:
         marks = [at for at in amounts if as_text(line.cell(at)).lower() in _FORBIDDEN]
