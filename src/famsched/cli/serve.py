@@ -1,0 +1,136 @@
+"""`famsched serve`."""
+
+import math
+import os
+from contextlib import closing, suppress
+from datetime import datetime, timedelta
+from enum import StrEnum
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from famsched.cli import console
+from famsched.cli.options import ThreadsOption
+from famsched.cli.reading import Reading, reads_problem
+from famsched.formats.atomic import atomic_write
+from famsched.formats.files import refuse_overwrite
+from famsched.model.errors import InputError
+
+if TYPE_CHECKING:
+    from famsched.floor.log import Log
+
+_NETWORK = "Network"
+
+
+class ClockName(StrEnum):
+    real = "real"
+    manual = "manual"
+
+
+@reads_problem
+def serve(
+    reading: Reading,
+    path: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A problem, or a log to carry on with.")],
+    clock: Annotated[
+        ClockName | None,
+        typer.Option(help="A manual clock moves only when you say. Default: real if the problem has dates."),
+    ] = None,
+    log_path: Annotated[
+        Path | None, typer.Option("--log", metavar="FILE", help="Where events are kept. Default: beside the problem.")
+    ] = None,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the log as CSV, and do not serve.")] = None,
+    time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds to search after each event.")] = 10,
+    threads: ThreadsOption = None,
+    host: Annotated[
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Any but loopback needs a token in the environment variable FAMSCHED_TOKEN.",
+            rich_help_panel=_NETWORK,
+        ),
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.", rich_help_panel=_NETWORK)
+    ] = 8000,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A further name that tablets reach this server by.", rich_help_panel=_NETWORK
+        ),
+    ] = None,
+) -> None:
+    """Serve a page and a JSON API for the operator at the machine. It replans after every event.
+
+    Example: famsched serve paint-line --clock manual
+    """
+    if export is not None:
+        with closing(_open_log(reading, path, log_path, clock, create=False)) as log:
+            _export(log, export, inputs=[path, reading.setups])
+        return
+    if missing := [name for name in ("fastapi", "uvicorn") if find_spec(name) is None]:
+        raise InputError(
+            f"`famsched serve` needs {' and '.join(missing)}. "
+            'Install the serve extra: in famsched\'s folder, run pip install ".[serve]"'
+        )
+    if not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit {time_limit:g} is not a time to search for. Give a number of seconds above 0.")
+    if threads is not None and threads < 1:
+        raise InputError(f"--threads {threads} leaves none to plan with. Give 1 or more.")
+
+    from famsched.floor import server
+    from famsched.floor.guard import Access
+    from famsched.floor.service import Floor
+
+    # The token is no option, since other users of the machine can read a command line.
+    access = Access(host, os.environ.get("FAMSCHED_TOKEN") or None, allow_host or ())
+    with server.listen(host, port) as listener:
+        log = _open_log(reading, path, log_path, clock, create=True)
+        with closing(Floor(log, time_limit=time_limit, threads=threads)) as floor:
+            web = server.create_server(floor, access)
+            _introduce(log)
+            console.say([f"Serving on {server.address_of(listener)} (Ctrl-C stops it)"])
+            with suppress(KeyboardInterrupt):
+                web.run([listener])
+
+
+def _open_log(reading: Reading, path: Path, log_path: Path | None, clock: str | None, *, create: bool) -> "Log":
+    from famsched.floor.clocks import choose_clock
+    from famsched.floor.log import Log, is_log
+
+    if is_log(path):
+        if log_path is not None or reading != Reading():
+            raise InputError(f"{path} is a log, which holds its problem. Leave out --log and the options for reading.")
+        return Log(path, clock=clock)
+    problem = reading.problem(path)
+    chosen = choose_clock(problem, clock)
+    if log_path is None:
+        # A log for each clock, so that trying things out never touches the real record.
+        source = Path(os.path.abspath(path)) if path.name in ("", "..") else path
+        log_path = source.parent / f"{source.name if source.is_dir() else source.stem}.{chosen}.sqlite"
+    if not is_log(log_path):
+        if not create:
+            raise InputError(f"There is no log at {log_path}. Name the log itself in place of the problem.")
+        refuse_overwrite(log_path, [path, reading.setups])
+        clock = chosen
+    return Log(log_path, problem, clock)
+
+
+def _export(log: "Log", target: Path, inputs: list[Path | None]) -> None:
+    from famsched.floor.export import events_csv
+
+    refuse_overwrite(target, [log.path, *inputs])
+    with atomic_write(target) as file:
+        file.write(events_csv(log.events, log.problem.clock))
+    console.note(f"Wrote {len(log.events):,} events to {target}.")
+
+
+def _introduce(log: "Log") -> None:
+    if log.events:
+        console.note(f"Carrying on from event {len(log.events):,} of {log.path}, on the {log.clock} clock.")
+        return
+    console.note(f"Events are kept in {log.path}. The clock is {'the real one' if log.clock == 'real' else 'manual'}.")
+    start = log.problem.start
+    if log.clock == "real" and isinstance(start, datetime) and abs(datetime.now(start.tzinfo) - start) > timedelta(1):
+        console.note(f"The problem starts on {start:%Y-%m-%d}. To try it out from there, add --clock manual.")

@@ -1,0 +1,133 @@
+"""The routes: the page, and the JSON API that it uses too."""
+
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, FastAPI, Query, Request, Response, Security
+from fastapi.exceptions import RequestValidationError
+from fastapi.security import HTTPBearer
+from starlette.exceptions import HTTPException
+
+from famsched import __version__
+from famsched.floor import schemas
+from famsched.floor.guard import Access, Guard, refuse
+from famsched.floor.requests import ConflictError
+from famsched.floor.service import Floor
+from famsched.model.errors import FamschedError, InputError, quote
+
+# Python's own table of types comes from the system, and on some Windows machines calls a script plain text.
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_REFUSALS: dict[int | str, dict[str, Any]] = {
+    "4XX": {
+        "model": schemas.Refusal,
+        "description": "Refused, and nothing was recorded. 409: it does not fit the state. 422: a value is wrong.",
+    },
+    503: {"model": schemas.Refusal, "description": "The log cannot be written, and nothing was recorded."},
+}
+
+Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait, at most, for replanning to end.")]
+
+
+def create_app(floor: Floor, access: Access) -> FastAPI:
+    app = FastAPI(
+        title="famsched floor",
+        summary="What to run next on one machine, and what has happened at it.",
+        version=__version__,
+        openapi_url="/api/openapi.json",
+        docs_url=None,  # both stock pages load their scripts from the network
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.add_middleware(Guard, access=access)
+    for error in (FamschedError, RequestValidationError, HTTPException):
+        app.add_exception_handler(error, _refusal)
+    # The guard checks the token. This only puts it into the description.
+    described = [Security(HTTPBearer(auto_error=False))] if access.token else []
+    app.include_router(_api(floor), prefix="/api", dependencies=described, responses=_REFUSALS)
+    app.include_router(_page(), include_in_schema=False)
+    return app
+
+
+def _api(floor: Floor) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/state", response_model=schemas.FloorState, response_model_exclude_unset=True)
+    def get_state(wait: Wait = 0) -> Any:
+        """What is running, what follows, and what it will cost."""
+        return floor.state(wait)
+
+    @router.post("/events", response_model=schemas.Receipt, response_model_exclude_unset=True)
+    def record_event(report: Annotated[schemas.Report, Body(discriminator="kind")], wait: Wait = 0) -> Any:
+        """Record an event. It is on the disk before the answer is sent, and a request may safely be sent again."""
+        event, repeated = floor.record(report.model_dump(exclude_unset=True))
+        return {"event": event, "repeated": repeated, "state": floor.state(wait)}
+
+    @router.get("/events", response_model=list[schemas.Event], response_model_exclude_unset=True)
+    def list_events(after: Annotated[int, Query(ge=0, description="Only events with a higher number.")] = 0) -> Any:
+        """The log, oldest first, with the events that were undone."""
+        return floor.events(after)
+
+    @router.get("/events.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+    def export_events() -> Response:
+        """The log as CSV."""
+        headers = {"Content-Disposition": 'attachment; filename="events.csv"'}
+        return Response(floor.events_csv(), media_type="text/csv", headers=headers)
+
+    @router.get("/orders", response_model=schemas.OrderBook, response_model_exclude_unset=True)
+    def list_orders() -> Any:
+        """Every order that has not been cancelled, with the fields that it was given."""
+        return floor.orders()
+
+    return router
+
+
+def _page() -> APIRouter:
+    router = APIRouter()
+    assets = {
+        file.name: (file.read_bytes(), media_type)
+        for file in (files("famsched.floor") / "static").iterdir()
+        if (media_type := _MEDIA_TYPES.get(file.name.rpartition(".")[2]))
+    }
+
+    @router.get("/static/{name}")
+    async def asset(name: str) -> Response:
+        if name not in assets:
+            raise HTTPException(404, "Not Found")
+        content, media_type = assets[name]
+        return Response(content, media_type=media_type)
+
+    @router.get("/")
+    async def index() -> Response:
+        return await asset("index.html")
+
+    return router
+
+
+async def _refusal(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return refuse(error.status_code, f"{error.detail}. See /api/openapi.json.", dict(error.headers or {}))
+    if isinstance(error, RequestValidationError):
+        return refuse(422, "\n".join(dict.fromkeys(_faults(error.errors()))))
+    return refuse(
+        409 if isinstance(error, ConflictError) else 422 if isinstance(error, InputError) else 503, str(error)
+    )
+
+
+def _faults(errors: Sequence[Any]) -> Iterator[str]:
+    for error in errors[:50]:
+        source, *path = map(str, error["loc"])
+        path = path[1:] if source == "body" else path  # the first step is the event's kind
+        message = error["msg"]
+        if len(path) > 1 and path[-1] in ("int", "float", "str", "bool"):  # one complaint for each type allowed
+            path, message = path[:-1], "Input should be a number or text"
+        if error["type"] == "json_invalid":
+            yield "The body is not valid JSON. Check its commas, quotes and brackets."
+        elif error["type"] == "union_tag_not_found":
+            yield 'kind is missing. Add one, such as "started".'
+        elif error["type"] == "missing":
+            yield f"{'.'.join(path) or source} is missing. Add it."
+        elif error["type"] == "extra_forbidden":
+            yield f"{quote('.'.join(path))} is not a field of this event. See /api/openapi.json."
+        else:
+            yield f"{'.'.join(path)} {quote(error['input'])}: {message}." if path else f"{message}."

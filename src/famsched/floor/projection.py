@@ -1,0 +1,156 @@
+"""Times and costs that need no solver: of the work in hand, and of a stopgap while the plan is redone."""
+
+from collections import deque
+from fractions import Fraction
+from typing import NamedTuple
+
+from famsched.floor.line import Line, Work
+from famsched.model.calendar import Calendar, _merged, calendar_of
+from famsched.model.costing import cost_schedule
+from famsched.model.plan import Plan, Run
+from famsched.model.problem import Problem
+from famsched.model.state import State
+
+_ZERO = Fraction(0)
+
+
+class Slot(NamedTuple):
+    """A job on the clock, with the changeover before it."""
+
+    run: Run
+    after: str | None  # the family before
+    setup_start: Fraction
+
+
+class Progress(NamedTuple):
+    slot: Slot
+    remaining: Fraction  # working time, changeover included
+    overdue: bool
+
+
+def available_from(line: Line, now: Fraction) -> Fraction:
+    """When the machine can work. Unless told otherwise, a broken one is taken to be back at any moment."""
+    if line.breakdown and line.breakdown.expected_back is not None:
+        now = max(now, line.breakdown.expected_back)
+    return now if line.running or line.finished else max(now, line.start)
+
+
+def progress_of(line: Line, work: Work, now: Fraction) -> Progress:
+    """How the running job stands. It pauses for breakdowns as for any stop, and cannot end in the past."""
+    problem = line.problem
+    index = problem.job_index[work.job]
+    setup = problem.setup(work.after, problem.jobs[index].family).time
+    available = available_from(line, now)
+    stops = [stop for stop in line.repairs if stop[1] > work.began]
+    if line.breakdown:
+        stops.append((line.breakdown.since, available))
+    horizon = max(available, problem.dates[index].release or available)
+    planned = calendar_of(problem, work.began, horizon, setup + work.duration)
+    calendar = Calendar(_merged([*planned.stops, *stops]))
+    run = _earliest_run(problem, calendar, index, work.began, setup, work.duration)
+    remaining = min(max(calendar.working(run.end) - calendar.working(now), _ZERO), setup + work.duration)
+    slot = Slot(run._replace(end=max(run.end, now)), work.after, work.began)
+    return Progress(slot, remaining, overdue=run.end < now)
+
+
+def finished_slot(problem: Problem, work: Work) -> Slot:
+    assert work.ended is not None
+    index = problem.job_index[work.job]
+    # Nobody reports the end of the changeover, so it is taken to have lasted as planned.
+    start = min(work.began + problem.setup(work.after, problem.jobs[index].family).time, work.ended)
+    return Slot(Run(index, start, work.ended, work.duration), work.after, work.began)
+
+
+def cost_of(problem: Problem, slot: Slot) -> Fraction:
+    """A speed-up costs what was chosen: a job that merely ends early has not been paid for."""
+    job = problem.jobs[slot.run.job]
+    speedup = job.speedup_cost * (job.duration - slot.run.duration)
+    return problem.setup(slot.after, job.family).cost + speedup + _ending_cost(problem, slot.run.job, slot.run.end)
+
+
+def _ending_cost(problem: Problem, index: int, end: Fraction) -> Fraction:
+    job, due = problem.jobs[index], problem.dates[index].due
+    if due is None:
+        return _ZERO
+    return job.tardiness_cost * (end - due) + job.late_fee if end > due else job.earliness_cost * (due - end)
+
+
+def slots_of(plan: Plan) -> list[Slot]:
+    """A plan's jobs. Each changeover is put just before its job, so that one tap starts both."""
+    problem, runs = plan.problem, plan._runs
+    if not runs:
+        return []
+    calendar = calendar_of(problem, plan.state.time, runs[-1].end, _ZERO)
+    slots, last = [], plan.state.last
+    for run in runs:
+        family = problem.jobs[run.job].family
+        setup = problem.setup(last, family).time
+        slots.append(Slot(run, last, calendar.latest(calendar.working(run.start) - setup) if setup else run.start))
+        last = family
+    return slots
+
+
+def stopgap(problem: Problem, state: State, earlier: Plan | None) -> Plan:
+    """The `earlier` plan's sequence and speeds, moved to `state`. Jobs that it lacks follow by due date."""
+    known = {earlier.problem.jobs[run.job].name: run for run in earlier._runs} if earlier else {}
+    steps, last = [], state.last
+    for index in _sequence(problem, state, {name: place for place, name in enumerate(known)}):
+        job = problem.jobs[index]
+        before = known.get(job.name)
+        duration = min(max(before.duration, job.min_duration), job.duration) if before else job.duration
+        wait_until = max(before.start, state.time) if before and job.earliness_cost else None
+        steps.append((index, problem.setup(last, job.family).time, duration, wait_until))
+        last = job.family
+    waits = [time for index, _, _, wait in steps for time in (wait, problem.dates[index].release) if time is not None]
+    work = sum((setup + duration for _, setup, duration, _ in steps), _ZERO)
+    calendar = calendar_of(problem, state.time, max([state.time, *waits]), work)
+    runs, now = [], state.time
+    for index, setup, duration, wait_until in steps:
+        runs.append(_earliest_run(problem, calendar, index, now, setup, duration, wait_until))
+        now = runs[-1].end
+    return cost_schedule(problem, state, runs)
+
+
+def _sequence(problem: Problem, state: State, places: dict[str, int]) -> list[int]:
+    """Follow `places` as far as the order rule lets, and take a forbidden changeover only if there is no other."""
+
+    def own_rank(index: int) -> tuple[int, bool, Fraction]:
+        _, due, deadline = problem.dates[index]
+        dates = [date for date in (due, deadline) if date is not None]
+        return places.get(problem.jobs[index].name, len(places)), not dates, min(dates, default=_ZERO)
+
+    queues, ranks = {}, {}
+    for family, queue in state.remaining(problem).items():
+        queues[family] = deque(sorted(queue, key=own_rank) if problem.order == "free" else queue)
+        # A job is as urgent as any that must wait for it.
+        urgent = own_rank(queues[family][-1])
+        for index in reversed(queues[family]):
+            ranks[index] = urgent = min(urgent, own_rank(index))
+    sequence, last = [], state.last
+    while queues:
+        last = min((problem.setup(last, to).forbidden, ranks[queue[0]], to) for to, queue in queues.items())[-1]
+        sequence.append(queues[last].popleft())
+        if not queues[last]:
+            del queues[last]
+    return sequence
+
+
+def _earliest_run(
+    problem: Problem,
+    calendar: Calendar[Fraction],
+    index: int,
+    free: Fraction,
+    setup: Fraction,
+    duration: Fraction,
+    wait_until: Fraction | None = None,
+) -> Run:
+    """The job straight after its changeover, under the rule for stops in `model.calendar`."""
+    release, _, deadline = problem.dates[index]
+    ready = calendar.earliest(calendar.working(free) + setup) if setup else free
+    ready = calendar.resume(max(time for time in (ready, release, wait_until) if time is not None))
+    begun = calendar.working(ready)
+    end, after_stop = max(calendar.earliest(begun + duration), ready), calendar.latest(begun + duration)
+    in_time = deadline is None or after_stop <= deadline
+    if in_time and _ending_cost(problem, index, after_stop) < _ending_cost(problem, index, end):
+        end = after_stop
+    return Run(index, calendar.latest(begun) if duration else end, end, duration)

@@ -1,0 +1,59 @@
+// The operator's buttons.
+
+import { drawBoard } from "./board.js";
+import { report, state, watch } from "./connection.js";
+import { openClock, openLog, openOther } from "./dialogs.js";
+import { button, fill, find, show } from "./dom.js";
+import { openOrders } from "./orders.js";
+import * as words from "./words.js";
+
+// A manual clock jumps to the planned moment, so that pressing Started and Finished walks through the plan.
+function planned(moment) {
+  return state.clock === "manual" && moment !== null && words.isAhead(moment, state) ? { time: moment } : {};
+}
+
+// What each button would report now, or nothing if it does not apply.
+function reports() {
+  const { running, machine, last_event: last } = state;
+  const down = machine.down_since !== null;
+  const next = !running && !down && state.schedule[0];
+  return {
+    started: next && { kind: "started", job: next.job, duration: next.duration, ...planned(next.setup_start) },
+    finished: running && { kind: "finished", job: running.job, ...(down ? {} : planned(running.end)) },
+    down: !down && { kind: "down" },
+    back: down && { kind: "back", ...planned(machine.expected_back) },
+    undo: last && { kind: "undo", undoes: last.number },
+  };
+}
+
+function drawButtons() {
+  for (const [name, fields] of Object.entries(reports())) {
+    find(`#${name}`).disabled = !fields;
+    const at = fields?.time !== undefined && `at ${words.time(fields.time, state)}`;
+    if (name === "undo") fill("#undo small", fields && words.happening(state.last_event, state));
+    else if (name !== "down") fill(`#${name} small`, [fields?.job, at].filter(Boolean).join(" "));
+  }
+  find("#other").disabled = !state.schedule.length;
+  const steps = words.steps(state);
+  show("#manual", state.clock === "manual");
+  fill("#steps", ...steps.map(([label, by]) => button(`+${label}`, () => report({ kind: "clock", by }))));
+  show("#repair", state.machine.down_since !== null);
+  fill("#repair-steps", ...steps.map(([label, expected]) => button(label, () => report({ kind: "down", expected }))));
+}
+
+for (const name of ["started", "finished", "down", "back", "undo"]) {
+  find(`#${name}`).onclick = (click) => {
+    // The second half of a double tap would undo a second event.
+    if (click.detail <= 1) report(reports()[name]);
+  };
+}
+find("#other").onclick = openOther;
+find("#open-orders").onclick = openOrders;
+find("#open-log").onclick = openLog;
+find("#open-clock").onclick = openClock;
+find("#message").onclick = () => show("#message", false);
+
+watch(() => {
+  drawBoard(state);
+  drawButtons();
+});

@@ -1,0 +1,65 @@
+// Numbers, times and events in words.
+
+const SECONDS = { second: 1, minute: 60, hour: 3600, day: 86400 };
+const DAY = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" });
+
+export const SHORT_UNITS = { second: "s", minute: "min", hour: "h", day: "d" };
+
+export function number(value) {
+  const small = Math.abs(value) < 1;
+  return value.toLocaleString(undefined, small ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 2 });
+}
+
+export const cost = (value) => number(value >= 1000 ? Math.round(value) : value);
+export const isDate = (moment) => typeof moment === "string";
+export const joined = (...parts) => parts.filter(Boolean).join(" · ");
+
+export function length(value, state) {
+  if (!state.time_unit) return number(value);
+  const exact = value * SECONDS[state.time_unit];
+  if (exact < 59.5) return `${number(exact)} s`;
+  const seconds = exact < 600 ? Math.round(exact) : Math.round(exact / 60) * 60;
+  const parts = [[Math.floor(seconds / 3600), "h"], [Math.floor(seconds / 60) % 60, "min"], [seconds % 60, "s"]];
+  return parts.filter(([size]) => size).map((part) => part.join(" ")).join(" ");
+}
+
+// Dates arrive in the plant's time zone and are shown as written, whatever zone the tablet is set to.
+export const day = (moment) => DAY.format(new Date(`${moment.slice(0, 10)}T00:00Z`)).replace(",", "");
+export const hour = (moment) => (isDate(moment) ? moment.slice(11, 16) : number(moment));
+export const fullTime = (moment) => (isDate(moment) ? `${day(moment)} ${hour(moment)}` : number(moment));
+
+export function time(moment, state) {
+  return isDate(moment) && moment.slice(0, 10) === state.now.slice(0, 10) ? hour(moment) : fullTime(moment);
+}
+
+export function isAhead(moment, state) {
+  if (!isDate(moment)) return moment - state.now > (state.clock === "real" ? 60 / SECONDS[state.time_unit] : 0);
+  // On the real clock a plan begins at the next whole minute, which is as good as now.
+  return Date.parse(moment) - Date.parse(state.now) > (state.clock === "real" ? 60000 : 0);
+}
+
+export function faster(job) {
+  return job.duration ? `${number(Math.round((1000 * job.speedup) / job.duration) / 10)}% faster` : "No time";
+}
+
+// Three round lengths of time that suit the size of the jobs, as [label, value for the API].
+export function steps(state) {
+  const durations = [state.running, ...state.schedule, ...state.finished].map((job) => job?.duration).filter(Boolean);
+  const typical = durations.sort((a, b) => a - b)[durations.length >> 1] ?? 10;
+  if (!state.time_unit) {
+    const scale = 10 ** Math.floor(Math.log10(typical / 2));
+    return [1, 2, 5].map((size) => Number((size * scale).toPrecision(1))).map((size) => [number(size), size]);
+  }
+  const ladder = [1, 5, 15, 60, 300, 900, 3600, 14400, 86400];
+  const first = Math.min(ladder.filter((size) => size <= (typical * SECONDS[state.time_unit]) / 4).length, 7);
+  const chosen = ladder.slice(Math.max(first - 1, 0)).slice(0, 3);
+  return chosen.map((size) => [length(size, { time_unit: "second" }), `${size} s`]);
+}
+
+export function happening(event, state) {
+  if (event.kind === "down") {
+    return event.expected === undefined ? "machine down" : `machine down, back in ${length(event.expected, state)}`;
+  }
+  const plain = { back: "machine back", clock: "clock moved", undo: "undo" }[event.kind];
+  return plain ?? `${event.kind} ${event.job}${event.instead_of ? ` instead of ${event.instead_of}` : ""}`;
+}
