@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from famsched.policy.building import estimate_policy as estimate_policy
     from famsched.policy.policy import Policy as Policy
     from famsched.policy.policy import load_policy as load_policy
+    from famsched.solver import Progress as Progress
     from famsched.solver import solve as solve
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Check": "famsched.checking",
     "Policy": "famsched.policy.policy",
+    "Progress": "famsched.solver",
     "build_policy": "famsched.policy.building",
     "check": "famsched.checking",
     "estimate_policy": "famsched.policy.building",

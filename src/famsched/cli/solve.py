@@ -92,4 +92,11 @@ def next_job(
 
 
 def solve_with_progress(problem: Problem, **options: Any) -> Plan:
-    return solver.solve(problem, **options)
+    with console.progress_line() as show:
+        return solver.solve(problem, progress=lambda progress: show(_standing(progress)), **options)
+
+
+def _standing(progress: solver.Progress) -> str:
+    if progress.cost is None or progress.gap is None:
+        return f"no plan yet, bound {progress.bound:.7g}"
+    return f"best {progress.cost:.7g}, bound {progress.bound:.7g}, gap {progress.gap:.2%}  (Ctrl-C keeps this plan)"

@@ -2,28 +2,30 @@
 
 import math
 import threading
-from collections.abc import Callable
-from concurrent.futures import Executor
+import time
 from typing import NamedTuple
 
 import numpy as np
 
 from famsched.instance import Instance
 from famsched.instance.arrays import Ints
+from famsched.search.crew import Crew
 from famsched.search.fronts import INTERCEPT, TAG, buffers, overflowed
 from famsched.search.regrets import Guide
 from famsched.search.shop import Shop
 from famsched.search.stages import Bench, Groups, Labels, Lattice, expand, gather
 
 _CHUNK = 16_000  # extensions that a thread takes at a time
+_SAMPLED_FROM, _SAMPLE_STRIDE = 256, 16
 _MOST_PAIRS = 100_000  # of tasks and chains, beyond which dominance between chains takes too long to list
 
 
 class Outcome(NamedTuple):
     sequence: Ints | None  # the cheapest plan met
+    cost: float  # of that plan
     floor: float  # every plan that the pass did not rule out by its cutoff, nor beat, costs at least this
     work: int  # labels extended
-    widest: int
+    hurried: bool  # the width was cut to end in time, so the outcome depends on the clock
 
 
 def lattice_of(instance: Instance) -> Lattice:
@@ -64,8 +66,8 @@ def _needs(instance: Instance) -> list[list[int]]:
 class Forward:
     """Runs passes. The work is cut into the same chunks for any number of threads, so the result is the same too."""
 
-    def __init__(self, shop: Shop, lattice: Lattice, pool: Executor, stopped: Callable[[], bool], memory: int) -> None:
-        self._shop, self._lattice, self._pool, self._stopped = shop, lattice, pool, stopped
+    def __init__(self, shop: Shop, lattice: Lattice, crew: Crew, memory: int) -> None:
+        self._shop, self._lattice, self._crew = shop, lattice, crew
         self._memory = memory
         self._chunk = max(1, _CHUNK // len(lattice.word))
         self._own = threading.local()
@@ -73,26 +75,31 @@ class Forward:
     def run(self, guide: Guide, cutoff: float, width: int) -> Outcome:
         """Look for plans that cost at most `cutoff`, keeping up to `width` labels at each stage."""
         words = self._lattice.word[-1] + 1
-        labels = Labels(np.zeros((1, words), np.int64), np.array([-1]), np.array([-np.inf]), np.arange(2), np.zeros((1, 4)))
+        labels = Labels(
+            np.zeros((1, words), np.int64), np.array([-1]), np.array([-np.inf]), np.arange(2), np.zeros((1, 4))
+        )
         trail = _Trail(self._memory // 4)
-        floor, work, widest = math.inf, 0, 0
-        for _ in self._shop.family:
+        floor, work, hurried, began = math.inf, 0, False, time.monotonic()
+        for left in range(len(self._shop.family), 0, -1):
+            if floor < cutoff and (seconds := self._crew.last_seconds()) is not None:
+                # The pass has lost its proof already. Cut short, it would give no plan either.
+                affordable = int(0.8 * seconds * work / (time.monotonic() - began) / left) + 1
+                width, hurried = min(width, affordable), hurried or affordable < width
             # A stage's labels exist twice while its chunks are joined, beside those of the stage before.
             room = max(1, min(width, self._memory // 6 * len(labels.task) // sum(array.nbytes for array in labels)))
             floor = min(floor, _thin(labels, room))
             groups = self._gather(labels, trail)
-            kept = int(np.count_nonzero(labels.estimate < np.inf))
-            work, widest = work + kept, max(widest, kept)
+            work += min(room, len(labels.task))
             children, dropped = self._extend(guide, labels, groups, cutoff, room)
             if children is None:
-                return Outcome(None, min(floor, labels.estimate.min()), work, widest)
+                return Outcome(None, math.inf, min(floor, float(labels.estimate.min())), work, hurried)
             labels, floor = children, min(floor, dropped)
             if len(labels.task) == 0:
-                return Outcome(None, floor, work, widest)
+                return Outcome(None, math.inf, floor, work, hurried)
         finals = labels.rows[labels.ends[1:] - 1]
         best = finals[:, INTERCEPT].argmin()
         sequence = np.array([*trail.path(int(finals[best, TAG])), labels.task[best]], np.int64)
-        return Outcome(sequence, floor, work, widest)
+        return Outcome(sequence, float(finals[best, INTERCEPT]), floor, work, hurried)
 
     def _gather(self, labels: Labels, trail: "_Trail") -> Groups:
         count = len(labels.task)
@@ -108,16 +115,16 @@ class Forward:
     ) -> tuple[Labels | None, float]:
         """The next stage, or None if stopped; and the least estimate of what was dropped for lack of room."""
         heads, dropped, crowded = groups.heads, math.inf, False
-        if len(heads) >= 256 and len(heads) * len(self._lattice.word) > room:
+        if len(heads) >= _SAMPLED_FROM and len(heads) * len(self._lattice.word) > room:
             # A sample tells what would not fit, which then need not be built.
-            stride = max(16, len(heads) // self._chunk)
+            stride = max(_SAMPLE_STRIDE, len(heads) // self._chunk)
             sample = self._chunk_of(guide, labels, groups._replace(heads=heads[stride // 2 :: stride].copy()), cutoff)
             fits = int(1.15 * room / stride) + 2
             if crowded := len(sample.task) > fits:
                 cutoff = dropped = min(cutoff, float(np.partition(sample.estimate, fits)[fits]))
 
         def work(begin: int) -> tuple[Labels, float] | None:
-            if self._stopped():
+            if self._crew.stopped():
                 return None
             part = heads[begin : begin + size]
             children = self._chunk_of(guide, labels, groups._replace(heads=part), cutoff)
@@ -128,7 +135,7 @@ class Forward:
 
         size = min(self._chunk, max(self._chunk // 16, -(-len(heads) // 4), 1))
         starts = range(0, len(heads), size)
-        results = list(self._pool.map(work, starts) if len(starts) > 1 else map(work, starts))
+        results = self._crew.map(work, starts)
         parts = [result for result in results if result is not None]
         if len(parts) < len(results):
             return None, dropped
@@ -144,13 +151,25 @@ class Forward:
             own.bench = self._bench(guide, 2 * own.bench.scratch.shape[1] // 256)
         out = own.bench.out
         ends = out.ends[: count + 1].copy()
-        return Labels(out.keys[:count].copy(), out.task[:count].copy(), out.estimate[:count].copy(), ends, out.rows[: ends[-1]].copy())
+        return Labels(
+            out.keys[:count].copy(),
+            out.task[:count].copy(),
+            out.estimate[:count].copy(),
+            ends,
+            out.rows[: ends[-1]].copy(),
+        )
 
     def _bench(self, guide: Guide, scale: int) -> Bench:
         chains, words = len(self._lattice.word), self._lattice.word[-1] + 1
         count = (self._chunk + 1) * chains * min(scale, 2)
         rows = np.empty((4 * _CHUNK * scale, 4))
-        out = Labels(np.empty((count, words), np.int64), np.empty(count, np.int64), np.empty(count), np.zeros(count + 1, np.int64), rows)
+        out = Labels(
+            np.empty((count, words), np.int64),
+            np.empty(count, np.int64),
+            np.empty(count),
+            np.zeros(count + 1, np.int64),
+            rows,
+        )
         return Bench(out, buffers(4, 256 * scale), np.zeros(chains, np.int64), np.zeros(guide.rest.shape[1]))
 
 
@@ -168,7 +187,9 @@ def _thin(labels: Labels, room: int) -> float:
 def _compact(labels: Labels) -> Labels:
     kept, sizes = labels.estimate < np.inf, np.diff(labels.ends)
     ends = np.append(0, np.cumsum(sizes[kept]))
-    return Labels(labels.keys[kept], labels.task[kept], labels.estimate[kept], ends, labels.rows[np.repeat(kept, sizes)])
+    return Labels(
+        labels.keys[kept], labels.task[kept], labels.estimate[kept], ends, labels.rows[np.repeat(kept, sizes)]
+    )
 
 
 def _joined(parts: list[Labels]) -> Labels:

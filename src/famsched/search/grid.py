@@ -30,7 +30,6 @@ class Grid(NamedTuple):
     snap: float  # a time this close to a grid point, in cells, is on it
     exact: bool  # the step is one tick of integer data
     cells: int
-    block: int  # no task on the path takes fewer cells, with its setup
     family: Ints  # this and the next seven: one entry for each task
     chain: Ints
     shortest: Ints
@@ -45,6 +44,7 @@ class Grid(NamedTuple):
     setup_cost: Floats
     last: int
     mixed: NDArray[np.bool_]  # for each family, whether it has several chains
+    members: Ints  # for each family, a range that holds its tasks on the path
     quickest: Ints  # for each family, the shortest duration on the path
 
 
@@ -102,15 +102,20 @@ def grid_of(shop: Shop, windows: Windows, step: float) -> Grid:
     shortest, families = down(shop.shortest), shop.setup_time.shape[1]
     stretch = down(shop.nominal) - shortest
     setup_time, setup_cost = down(shop.setup_time), shop.setup_cost.copy()
-    lead = setup_time[:-1].min(axis=0)
-    on_path = shortest + lead[shop.family] > 0
+    mixed = np.bincount(shop.family[shop.chain_offsets[:-1]], minlength=families) > 1
+    never = int(windows.latest.max() / step) + int(shortest.max()) + int(shop.release.max() / step) + 2
+    setup_time[setup_cost == np.inf] = never
+    changes = np.where(np.diag(~mixed), never, setup_time[:-1])
+    on_path = shortest + changes.min(axis=0)[shop.family] > 0
     for between in np.unique(shop.family[~on_path]):
         setup_time = np.minimum(setup_time, setup_time[:, between, None] + setup_time[between])
         setup_cost = np.minimum(setup_cost, setup_cost[:, between, None] + setup_cost[between])
     successor = np.full(len(shortest), -1)
     visible = np.flatnonzero(on_path)
     successor[visible[:-1]] = np.where(np.diff(shop.chain[visible]) == 0, visible[1:], -1)
-    quickest = np.full(families, shortest.max())
+    quickest, members = np.full(families, shortest.max()), np.tile([len(shortest), 0], (families, 1))
+    np.minimum.at(members[:, 0], shop.family[visible], visible)
+    np.maximum.at(members[:, 1], shop.family[visible], visible + 1)
     np.minimum.at(quickest, shop.family[visible], shortest[visible])
 
     first = np.maximum(down(windows.earliest) - shortest - stretch, down(shop.release))
@@ -124,7 +129,6 @@ def grid_of(shop: Shop, windows: Windows, step: float) -> Grid:
         snap=snap,
         exact=exact,
         cells=cells,
-        block=int((shortest + lead[shop.family])[visible].min(initial=256)),
         family=shop.family,
         chain=shop.chain,
         shortest=shortest,
@@ -138,7 +142,8 @@ def grid_of(shop: Shop, windows: Windows, step: float) -> Grid:
         setup_time=np.minimum(setup_time, cells),
         setup_cost=setup_cost,
         last=shop.last,
-        mixed=np.bincount(shop.family[shop.chain_offsets[:-1]], minlength=families) > 1,
+        mixed=mixed,
+        members=members,
         quickest=quickest,
     )
 
@@ -166,7 +171,9 @@ def _tabulate(curves: Curves, step: float, snap: float, first_end: Ints, offsets
             share, left = time / step - cell, base + cell
             if share <= snap or share >= 1 - snap:
                 continue
-            value = min(rows[piece, INTERCEPT] + rows[piece, SLOPE] * time, rows[after, INTERCEPT] + rows[after, SLOPE] * time)
+            value = min(
+                rows[piece, INTERCEPT] + rows[piece, SLOPE] * time, rows[after, INTERCEPT] + rows[after, SLOPE] * time
+            )
             excess = (1 - share) * costs[left] + share * costs[left + 1] - value
             if excess > 0:
                 # Lowering the cheaper side would reward every plan that waits for that moment: do so only by a trifle.

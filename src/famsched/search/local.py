@@ -15,7 +15,7 @@ from famsched.instance.arrays import Floats, Ints
 from famsched.search.compiled import inline, kernel, part
 from famsched.search.fronts import SINCE, buffers, charge, cost_at, process, put, row_end, shift
 from famsched.search.shop import INTERCEPT, SLOPE, UNTIL, Curves, Shop, curve, curves_of, horizon, mean_length
-from famsched.search.timing import Timed, append, timed
+from famsched.search.timing import append, timed
 
 _ROWS = 48  # kept of each front; what is cut off can only make a move look dearer than it is
 _MOVES_PER_CALL = 8000
@@ -68,10 +68,15 @@ def _mirrored(rows: Floats) -> Floats:
     return np.column_stack([np.append(-rows[-2::-1, UNTIL], np.inf), rows[::-1, INTERCEPT], -rows[::-1, SLOPE]])
 
 
-def anneal(
-    land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, stopped: Callable[[], bool]
-) -> Timed:
-    """The best sequence met in about `moves` moves while cooling from `heat`, with its softened cost."""
+def natural_heat(shop: Shop) -> float:
+    """About what a harmless-looking move costs: part of a changeover, and a task made somewhat later."""
+    changeover = shop.setup_cost[shop.setup_cost < np.inf].sum() / shop.setup_cost.size
+    steepest = np.maximum.reduceat(abs(shop.curves.rows[:, SLOPE]), shop.curves.offsets[:-1])
+    return float(changeover / 2 + 0.15 * steepest.mean() * mean_length(shop)) or math.inf
+
+
+def anneal(land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, stopped: Callable[[], bool]) -> Ints:
+    """The best sequence met in about `moves` moves while cooling from `heat`."""
     count = len(sequence)
     first = timed(land.shop, sequence)
     walk = _Walk(
@@ -93,7 +98,7 @@ def anneal(
             break
         temperature = heat * 0.08 ** (call / (calls - 2)) if call < calls - 1 else 0.0
         best = _sweeps(land, walk, max(1, moves // (calls * tries * count)), tries, temperature, best)
-    return timed(land.shop, walk.best)
+    return walk.best
 
 
 @inline

@@ -7,7 +7,7 @@ A task is followed by the next of its chain, by any task of another chain, or by
     entering[k, t] = min over the tasks j of family k of  starting[j, t]
     leaving[k, t]  = min(0, min over families m other than k of  setup + entering[m, t + setup time])
 
-Time runs backward in blocks too short to hold a task, so that a block depends on later ones only.
+Time runs backward. The family that lags most goes as far as it can on what is known of the others.
 """
 
 import math
@@ -30,7 +30,9 @@ class Tables(NamedTuple):
     window: Floats  # the state of each task's sliding minimum
     window_offsets: Ints
     running: Floats
-    visits: Ints  # the path, as rows of (task, slot)
+    reached: Ints  # for each family, the earliest end taken in so far
+    known: Ints  # for each task, the earliest slot worked out so far
+    visits: Ints  # the tasks on the cheapest path
 
 
 def tables_for(grid: Grid) -> Tables:
@@ -47,7 +49,9 @@ def tables_for(grid: Grid) -> Tables:
         window=np.zeros(window_offsets[-1]),
         window_offsets=window_offsets,
         running=np.zeros((len(grid.first), 2)),
-        visits=np.zeros((grid.cells // grid.block + 2, 2), np.int64),
+        reached=np.zeros(len(grid.mixed), np.int64),
+        known=np.zeros(len(grid.first), np.int64),
+        visits=np.zeros(grid.cells + 4 * len(grid.first), np.int64),
     )
 
 
@@ -65,44 +69,64 @@ def entry(grid: Grid, task: int, time: int) -> int:
 @kernel
 def sweep(grid: Grid, rewards: Floats, tables: Tables) -> None:
     """Fill the tables."""
-    leaving, entering = tables.leaving, tables.entering
-    families = len(grid.mixed)
+    families, reached = len(grid.mixed), tables.reached
     for family in range(families):
+        reached[family] = grid.cells if grid.members[family, 0] < grid.members[family, 1] else 0
         for time in range(grid.cells):
-            entering[family, time] = math.inf
+            tables.entering[family, time] = math.inf
         for time in range(grid.cells if grid.mixed[family] else 0):
             tables.runner_up[family, time] = math.inf
+    for task in range(len(grid.first)):
+        tables.known[task] = final_slot(grid, task) + 1 if grid.on_path[task] else 0
     for index in range(len(tables.window)):
         tables.window[index] = math.inf
-    for high in range(grid.cells, 0, -grid.block):
-        low = max(0, high - grid.block)
-        for family in range(families):
-            row = leaving[family, low:high]
-            for cell in range(len(row)):
-                row[cell] = 0.0
-            for other in range(families):
-                if other != family:
-                    cost, after = grid.setup_cost[family, other], entering[other, low + grid.setup_time[family, other] :]
-                    for cell in range(len(row)):
-                        row[cell] = least(row[cell], cost + after[cell])
-        for task in range(len(grid.first)):
+    while True:
+        family = low = 0
+        for other in range(families):
+            family = other if reached[other] > reached[family] else family
+        high = reached[family]
+        if high == 0:
+            return
+        for other in range(families):
+            if other != family or grid.mixed[family]:
+                low = max(low, reached[other] - grid.quickest[other] - grid.setup_time[family, other])
+        _advance(grid, rewards, tables, family, low, high)
+        reached[family] = low
+
+
+@inline
+def _advance(grid: Grid, rewards: Floats, tables: Tables, family: int, low: int, high: int) -> None:
+    """Take in the family's ends from `low` to before `high`."""
+    leaving, entering = tables.leaving[family, low:high], tables.entering[family]
+    for cell in range(len(leaving)):
+        leaving[cell] = 0.0
+    for other in range(len(grid.mixed)):
+        cost = grid.setup_cost[family, other]
+        if other != family and cost < math.inf:
+            after = tables.entering[other, low + grid.setup_time[family, other] :]
+            for cell in range(len(leaving)):
+                leaving[cell] = least(leaving[cell], cost + after[cell])
+    complete = max(low - grid.quickest[family], 0)
+    for task in range(grid.members[family, 1] - 1, grid.members[family, 0] - 1, -1):
+        stop = tables.known[task]
+        if stop > complete and stop > grid.first[task]:  # a long task can wait, and then do more at once
             begin = max(low - grid.shortest[task], grid.first[task])
-            stop = min(high - grid.shortest[task], final_slot(grid, task) + 1)
-            if begin < stop and grid.on_path[task]:
-                soon = grid.offsets[task] - grid.first[task] + begin - grid.block - 8
-                for index in range(soon, soon + min(grid.block, 32), 8):  # more streams than a processor follows
-                    prefetch(grid.costs, index)
-                    prefetch(tables.starting, index)
-                price_ends(grid, rewards, tables, task, begin, stop)
-                _choose_durations(grid, tables, task, begin, stop)
-                _offer(grid, tables, task, begin, stop)
-        for family in range(families):
-            for time in range(high - grid.quickest[family] - 1, max(low - grid.quickest[family], 0) - 1, -1):
-                if grid.mixed[family]:
-                    _rank(tables, family, time, entering[family, time + 1], tables.entering_chain[family, time + 1])
-                    tables.runner_up[family, time] = least(tables.runner_up[family, time], tables.runner_up[family, time + 1])
-                else:
-                    entering[family, at(time)] = least(entering[family, at(time)], entering[family, at(time + 1)])
+            soon = grid.offsets[task] - grid.first[task] + begin
+            for index in range(soon - 32, soon, 8):  # there are more streams than a processor follows by itself
+                prefetch(grid.costs, index)
+                prefetch(tables.starting, index)
+            price_ends(grid, rewards, tables, task, begin, stop)
+            _choose_durations(grid, tables, task, begin, stop)
+            _offer(grid, tables, task, begin, stop)
+            tables.known[task] = begin
+    top = max(high - grid.quickest[family], 0)
+    waited = entering[top]
+    for time in range(top - 1, complete - 1, -1):
+        if grid.mixed[family]:
+            _rank(tables, family, time, entering[time + 1], tables.entering_chain[family, time + 1])
+            tables.runner_up[family, time] = least(tables.runner_up[family, time], tables.runner_up[family, time + 1])
+        else:
+            entering[at(time)] = waited = least(entering[at(time)], waited)
 
 
 @inline
@@ -114,14 +138,20 @@ def price_ends(grid: Grid, rewards: Floats, tables: Tables, task: int, begin: in
     for cell in range(len(ending)):
         ending[cell] = leaving[cell]
     if successor >= 0:
-        base, low, high = grid.offsets[successor] - grid.first[successor], grid.offsets[successor], grid.offsets[successor + 1] - 1
-        for cell in range(len(ending)):
-            ending[cell] = least(ending[cell], cost + tables.starting[at(min(max(base + begin + delay + cell, low), high))])
+        ahead = min(max(grid.first[successor] - begin - delay, 0), len(ending))  # these wait for its first slot
+        after = tables.starting[entry(grid, successor, begin + delay) : at(grid.offsets[successor + 1])]
+        for cell in range(ahead):
+            ending[cell] = least(ending[cell], cost + after[0])
+        rest = ending[ahead:]
+        for cell in range(min(len(rest), len(after))):
+            rest[cell] = least(rest[cell], cost + after[cell])
     if grid.mixed[family]:
         for cell in range(len(ending)):
             time = at(begin + delay + cell)
             own = tables.entering_chain[family, time] == grid.chain[task]
-            ending[cell] = least(ending[cell], cost + (tables.runner_up[family, time] if own else tables.entering[family, time]))
+            ending[cell] = least(
+                ending[cell], cost + (tables.runner_up[family, time] if own else tables.entering[family, time])
+            )
     costs, reward = grid.costs[grid.offsets[task] - grid.first[task] + begin :], rewards[task]
     for cell in range(len(ending)):
         ending[cell] += costs[cell] - reward
@@ -212,6 +242,6 @@ def trace(grid: Grid, rewards: Floats, tables: Tables) -> tuple[float, int]:
             value = tables.ending[cell] - grid.speedup_cost[task] * cell
             if value < best:
                 best, slot = value, start + cell
-        tables.visits[count, 0], tables.visits[count, 1] = task, slot
+        tables.visits[count] = task
         last, previous, time = grid.family[task], task, slot + grid.shortest[task]
     return total, count

@@ -5,6 +5,7 @@ choose that task at that time. Every task must run, so the least regrets of the 
 is what shows the cost of leaving a family behind, which a path alone would simply skip.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,17 +36,20 @@ class Guide(NamedTuple):
 class Regrets:
     """Reads tables that `sweep` has filled for these rewards, and is of no use once they are filled again."""
 
-    def __init__(self, grid: Grid, tables: Tables, rewards: Floats, path_cost: float) -> None:
-        self._grid, self._tables, self._rewards = grid, tables, rewards
+    def __init__(
+        self, grid: Grid, tables: Tables, rewards: Floats, path_cost: float, check: Callable[[], None]
+    ) -> None:
+        self._grid, self._tables, self._rewards, self._check = grid, tables, rewards, check
         self._anything = np.minimum(tables.entering.min(axis=0), 0.0)
         self._expected = [self._expectation(family, path_cost) for family in range(len(grid.mixed))]
 
     def _expectation(self, family: int, path_cost: float) -> Floats:
         """For each time, the most that any predecessor expects to pay from being ready for `family` on."""
         grid, tables = self._grid, self._tables
+        self._check()
         width = tables.leaving.shape[1]
         expected = np.full(width, -np.inf) if grid.on_path.all() else self._anything.copy()
-        for last in range(len(grid.mixed)):
+        for last in np.flatnonzero(grid.members[:, 1]):
             delay = grid.setup_time[last, family]
             hoped = tables.leaving[last, : width - delay] - grid.setup_cost[last, family]
             if last == family and grid.mixed[family]:
@@ -57,7 +61,8 @@ class Regrets:
 
     def _span(self, task: int) -> tuple[slice, int, int]:
         """Where the tables hold the task's slots, the first slot, and how many there are."""
-        begin, end = self._grid.offsets[task : task + 2]
+        self._check()
+        begin, end = self._grid.offsets[task : task + 2].tolist()
         return slice(begin, end - 1), self._grid.first[task], end - 1 - begin
 
     def _later(self, table: Floats, task: int, begin: int, count: int) -> Floats:
@@ -83,7 +88,9 @@ class Regrets:
         if grid.mixed[family]:
             times = slice(ready, ready + count)
             own = tables.entering_chain[family, times] == grid.chain[task]
-            after = np.minimum(after, cost + np.where(own, tables.runner_up[family, times], tables.entering[family, times]))
+            after = np.minimum(
+                after, cost + np.where(own, tables.runner_up[family, times], tables.entering[family, times])
+            )
         # Each doubling lets the task start that much earlier, and so run that much more slowly.
         price, stretch = grid.speedup_cost[task], grid.stretch[task]
         before = price * stretch - np.minimum(self._expected[family][first : first + count], tables.starting[span])
@@ -107,7 +114,9 @@ class Regrets:
                 allowed[:, begin + index] = ends[index] + _hull(regret + before[index] + after[index] <= allowance)
                 liked[:, begin + index] = ends[index] + _hull(regret <= taste)
         margin = 0 if grid.exact else 1
-        return Windows((allowed[0] - margin) * grid.step, (allowed[1] + margin) * grid.step), Windows(*liked * grid.step)
+        return Windows((allowed[0] - margin) * grid.step, (allowed[1] + margin) * grid.step), Windows(
+            *liked * grid.step
+        )
 
     def guide(self, allowance: float) -> Guide:
         """Regrets past `allowance` are cut off there, which keeps `rest` finite."""
@@ -127,7 +136,9 @@ class Regrets:
             rewards += self._rewards[task]
             if grid.on_path[task]:
                 own[span] = starting[span] + later + rewards
-                regret[span] = np.maximum(starting[span] - self._expected[grid.family[task]][first : first + count], 0) + later
+                regret[span] = (
+                    np.maximum(starting[span] - self._expected[grid.family[task]][first : first + count], 0) + later
+                )
             else:
                 regret[span] = _least_from(grid.costs[span]) + later
                 own[span] = regret[span] + self._anything[first : first + count] + rewards
@@ -135,7 +146,9 @@ class Regrets:
             values = regret[span.start : span.stop + 1].take((np.arange(periods) << shift) - first, mode="clip")
             rest[task] = rewards + np.minimum(values, allowance)
         longest = int(grid.setup_time.max() + grid.shortest.max())
-        return Guide(grid.step, grid.snap, grid.exact, grid.first, grid.offsets, grid.shortest, own, rest, shift, longest)
+        return Guide(
+            grid.step, grid.snap, grid.exact, grid.first, grid.offsets, grid.shortest, own, rest, shift, longest
+        )
 
 
 def _least_from(values: Floats) -> Floats:

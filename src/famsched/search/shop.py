@@ -84,6 +84,18 @@ def horizon(shop: Shop) -> float:
     return float(waiting_ends + shop.nominal.sum() + shop.setup_time.max(axis=0)[shop.family].sum())
 
 
+def dearest_plan(shop: Shop) -> float:
+    """More than the optimum, if there is any plan at all."""
+    until, intercept, slope = shop.curves.rows.T
+    end, offsets = horizon(shop), shop.curves.offsets[:-1]
+    opens = np.roll(until, 1)
+    opens[offsets] = 0.0
+    worst = np.maximum(intercept + slope * np.clip(opens, 0, end), intercept + slope * np.clip(until, 0, end))
+    setups = np.where(shop.setup_cost < np.inf, shop.setup_cost, 0.0).max(axis=0)[shop.family]
+    speedups = shop.speedup_cost * (shop.nominal - shop.shortest)
+    return float(np.ceil(1.001 * (np.maximum.reduceat(worst.clip(0), offsets) + setups + speedups).sum())) + 1
+
+
 def mean_length(shop: Shop) -> float:
     """The time that a task and its setup typically take: the natural scale of the clock."""
     return float(shop.nominal.mean() + shop.setup_time[:-1].mean()) or 1.0

@@ -1,0 +1,101 @@
+"""Running a search in the background, while the caller's thread reports progress and listens for Ctrl-C."""
+
+import functools
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from numba.core import event
+
+from famsched.instance import Instance
+from famsched.model.plan import Plan
+from famsched.model.problem import Problem
+from famsched.search import warm
+from famsched.search.crew import Crew
+from famsched.search.driver import Search
+
+Report = Callable[[float | None, float], None]
+
+_HEARTBEAT = 0.2  # seconds
+_loading = threading.Lock()
+
+
+def search(
+    instance: Instance,
+    *,
+    seconds: float,
+    threads: int,
+    memory: float,
+    report: Report,
+    earlier: Plan | None,
+    exact: bool,
+) -> tuple[Plan, bool]:
+    """The best plan found, and whether the search ran to its end. `report` gets the cost and the bound so far."""
+    crew, changed, ended = Crew(threads, seconds), threading.Event(), threading.Event()
+    started: list[Search] = []
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            with _loading, event.install_timer("numba:compile", crew.extend):
+                _load_kernels()
+            started.append(found := Search(instance, crew, memory, changed.set))
+            if earlier is None:
+                found.run()
+            else:
+                found.run(warm.sequence_from(instance, found.shop, earlier), warm.rewards_from(instance, earlier))
+        except MemoryError:
+            pass  # the plan and the bound so far still hold
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            crew.close()
+            ended.set()
+            changed.set()
+
+    threading.Thread(target=work, name="famsched-search", daemon=True).start()
+    unit = float(instance.units.cost)
+    try:
+        while not ended.is_set():
+            changed.wait(_HEARTBEAT)
+            changed.clear()
+            for found in started:
+                bound, best = found.bound, found.best
+                report(best and best.cost * unit, min(bound, best.cost if best else math.inf) * unit)
+    except (KeyboardInterrupt, StopIteration):
+        pass
+    finally:
+        crew.stop()
+        if started:  # compiling cannot be stopped, and has no plan worth waiting for
+            ended.wait()
+    if failures:
+        raise failures[0]
+    if not started:
+        return Plan(instance.problem, instance.state, "unknown", bound=0, exact=exact), False
+    return plan_of(instance, started[0], exact=exact), started[0].finished
+
+
+def plan_of(instance: Instance, found: Search, *, exact: bool = False) -> Plan:
+    best, bound = found.best, found.bound
+    if best is None and found.finished:
+        return Plan(instance.problem, instance.state, "infeasible", exact=exact)
+    proved = found.finished and (instance.integral or not exact)
+    if not instance.integral and not proved:
+        bound *= 1 - 1e-9
+    if best is None:
+        lowest = instance.units.cost * math.floor(bound)
+        return Plan(instance.problem, instance.state, "unknown", bound=lowest if exact else float(lowest), exact=exact)
+    ends = (best.ends + float(instance.start)).tolist()
+    steps = list(zip(best.sequence.tolist(), ends, best.durations.tolist(), strict=True))
+    plan = instance.plan(steps, bound, proved=proved, exact=exact)
+    return plan if found.rewards is None else replace(plan, _hints=warm.named_rewards(instance, found.rewards))
+
+
+@functools.cache
+def _load_kernels() -> None:
+    """Compile every kernel, or read it from the cache, by searching a toy problem."""
+    jobs = [{"family": "ab"[index % 2], "duration": 2 + index, "due": 3 * index} for index in range(4)]
+    instance = Instance.of(Problem(jobs=jobs))
+    Search(instance, Crew(1, math.inf), 1e8, lambda: None).exercise()
