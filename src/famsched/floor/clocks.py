@@ -45,7 +45,7 @@ class RealClock:
 
     def __init__(self, problem: Problem, created: datetime, wall: Wall) -> None:
         self._clock, self._created, self._wall = problem.clock, created, wall
-        typical = median_low([job.duration for job in problem.jobs] or [0]) * self._clock.unit_seconds
+        typical = median_low([job.duration for job in problem.jobs] or [Fraction(0)]) * self._clock.unit_seconds
         seconds = next((step for step in (60, 10) if 10 * step <= typical), 1)
         self._step = Fraction(seconds, self._clock.unit_seconds)
 

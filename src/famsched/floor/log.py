@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from fractions import Fraction
 
-from famsched.floor.line import Event
+from famsched.floor.line import Event, Line, standing
 from famsched.formats.atomic import PathLike
 from famsched.model.errors import InputError, LimitError
 from famsched.model.problem import Problem
@@ -89,6 +89,13 @@ class Log:
             Event(number, request_id, kind, Fraction(time), job, json.loads(details), recorded)
             for number, request_id, kind, time, job, details, recorded in rows
         ]
+        # Other programs can edit a SQLite file. What they broke is better found now than at the machine.
+        if [event.number for event in self.events] != list(range(1, len(self.events) + 1)):
+            raise ValueError("events are missing")
+        try:
+            Line(self.problem, standing(self.events))
+        except (LookupError, AssertionError):
+            raise ValueError("its events do not fit together") from None
 
     def _check_is_for(self, problem: Problem | None, clock: str | None) -> None:
         if problem is not None:

@@ -118,7 +118,7 @@ def _job_record(problem: Problem, slot: Slot) -> dict[str, Any]:
         **{key: spell_time(problem.clock, time) for key, time in times.items()},
         "duration": float(run.duration),
         "speedup": float(job.duration - run.duration),
-        "tardiness": 0.0 if due is None else float(max(run.end - due, 0)),
+        "tardiness": 0.0 if due is None else float(max(run.end - due, Fraction(0))),
         "misses_deadline": deadline is not None and run.end > deadline,
         "cost": float(projection.cost_of(problem, slot)),
         "quantity": None if job.quantity is None else float(job.quantity),

@@ -57,6 +57,7 @@ function field(key, entry) {
 function edit(entry) {
   find("#order-title").textContent = entry ? `Change ${entry.job}` : "Add an order";
   find("#order-fields").replaceChildren(...Object.keys(FIELDS).map((key) => field(key, entry)));
+  show("#unit-hint", state.time_unit);
   show("#cancel-order", entry?.status === "waiting");
   const dialog = open("#order-dialog");
   const form = dialog.querySelector("form");

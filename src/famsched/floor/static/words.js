@@ -1,6 +1,7 @@
 // Numbers, times and events in words.
 
 const SECONDS = { second: 1, minute: 60, hour: 3600, day: 86400 };
+const DAY_MS = 1000 * SECONDS.day;
 const DAY = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" });
 
 export const SHORT_UNITS = { second: "s", minute: "min", hour: "h", day: "d" };
@@ -24,12 +25,19 @@ export function length(value, state) {
 }
 
 // Dates arrive in the plant's time zone and are shown as written, whatever zone the tablet is set to.
-export const day = (moment) => DAY.format(new Date(`${moment.slice(0, 10)}T00:00Z`)).replace(",", "");
+const dayStart = (moment) => Date.parse(`${moment.slice(0, 10)}T00:00Z`);
+export const day = (moment) => DAY.format(dayStart(moment)).replace(",", "");
 export const hour = (moment) => (isDate(moment) ? moment.slice(11, 16) : number(moment));
 export const fullTime = (moment) => (isDate(moment) ? `${day(moment)} ${hour(moment)}` : number(moment));
 
 export function time(moment, state) {
-  return isDate(moment) && moment.slice(0, 10) === state.now.slice(0, 10) ? hour(moment) : fullTime(moment);
+  if (!isDate(moment)) return number(moment);
+  // An order that is due on Monday is due at Monday's end, and "Tue 00:00" reads as a day too many.
+  const midnight = hour(moment) === "00:00" && moment !== state.now;
+  const date = new Date(dayStart(moment) - (midnight ? DAY_MS : 0)).toISOString();
+  const ahead = (dayStart(date) - dayStart(state.now)) / DAY_MS;
+  const which = ahead === 0 ? "" : ahead > 0 && ahead < 7 ? day(date).split(" ")[0] : day(date);
+  return `${which} ${midnight ? "24:00" : hour(moment)}`.trim();
 }
 
 export function isAhead(moment, state) {
@@ -39,7 +47,8 @@ export function isAhead(moment, state) {
 }
 
 export function faster(job) {
-  return job.duration ? `${number(Math.round((1000 * job.speedup) / job.duration) / 10)}% faster` : "No time";
+  const percent = (100 * job.speedup) / job.duration;
+  return job.duration ? `${number(percent < 1 ? percent : Math.round(percent))}% faster` : "Instant";
 }
 
 // Three round lengths of time that suit the size of the jobs, as [label, value for the API].
