@@ -84,9 +84,9 @@ def test_units(tmp_path):
     """A bare duration beside dates is refused; headings give units to durations, rates and plain times."""
     assert "time_unit" in faults(save(tmp_path / "a.csv", "family,duration,due\na,5,2027-01-11"))[0]
     assert "'duration (weeks)' is unclear" in faults(save(tmp_path / "a.csv", "family,duration (weeks)\na,5"))[0]
-    text = "family,Hours,Due (days),tardiness cost (EUR/h)\na,1.5,2,30"
+    text = "family,Hours,Due (days),tardiness cost (EUR/h)\na,1.5,1234.56,30"
     (job,) = famsched.read(save(tmp_path / "a.csv", text), time_unit="min").jobs
-    assert (job.duration, job.due, job.tardiness_cost) == (90, 2880, Fraction(1, 2))
+    assert (job.duration, job.due, job.tardiness_cost) == (90, Fraction("1234.56") * 1440, Fraction(1, 2))
 
 
 def test_code_pages(tmp_path):

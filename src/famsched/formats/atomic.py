@@ -34,6 +34,12 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def require_folder(path: PathLike) -> None:
+    """Refuse early an output that has no folder to go in."""
+    with writing(path):
+        os.stat(os.path.join(os.path.dirname(os.path.realpath(path)), "."))
+
+
 @contextmanager
 def writing(path: PathLike) -> Iterator[None]:
     """Turn the system's refusal to write into an error for the user."""

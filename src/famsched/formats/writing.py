@@ -17,6 +17,10 @@ WRITERS = {
     ".xlsx": "famsched.formats.plan_xlsx:write_xlsx",
     ".csv": "famsched.formats.plan_csv:write_csv",
     ".json": "famsched.formats.writing:write_json",
+    ".html": "famsched.views.report:write_html",
+    ".png": "famsched.views.pictures:write_gantt",
+    ".svg": "famsched.views.pictures:write_gantt",
+    ".pdf": "famsched.views.pictures:write_gantt",
 }
 
 

@@ -54,7 +54,7 @@ class Page:
     def add(
         self, values: Sequence[Any], style: Style | None = None, each: Sequence[Style] = (), *, widen: bool = True
     ) -> None:
-        """A row in one `style`, and `each` cell's own. Unless `widen`, long text runs over the empty cells beside it."""
+        """A row in one `style`, and `each` cell's own. Unless `widen`, long text runs over the next cells."""
         for column, value in enumerate(values):
             width = self._put(column, value, (style or {}) | (each[column] if column < len(each) else {}))
             if widen and (width := min(max(width + 3, _NARROWEST), _WIDEST)) > self._widths.get(column, 0):

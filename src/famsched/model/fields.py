@@ -45,7 +45,7 @@ def _version(value: object) -> int:
 
 def _moment(value: object) -> Fraction | date | Measure:
     """A clock reading, which on a clock without dates may have a unit, as in "3 h"."""
-    if isinstance(value, str) and re.fullmatch(r"-?[\d.]{1,100} ?[a-z]{1,7}", text := value.strip()):
+    if isinstance(value, str) and re.fullmatch(r"-?[\d./]{1,100} ?[a-z]{1,7}", text := value.strip()):
         size, unit = values.duration(text.removeprefix("-"))
         return Measure(-size if text.startswith("-") else size, unit)
     return values.moment(value)

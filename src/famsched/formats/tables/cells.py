@@ -172,7 +172,7 @@ class Cells:
         if not _BARE.fullmatch(text) and re.fullmatch(r"-?[\d.]+ ?[a-z]{1,7}", text):
             return text
         size = values.moment(text)
-        return f"{float(values.number(text)):.15f} {unit}" if unit not in (None, "utc") and size else text
+        return f"{size} {unit}" if unit not in (None, "utc") and size else text
 
 
 def _as_length(cell: Cell) -> timedelta | str | None:
