@@ -1,14 +1,22 @@
 """The one place that hands kernels to Numba. Importing it imports Numba, so do that on first use only."""
 
+import functools
+import inspect
 import logging
 import os
+import sys
 import tempfile
 import threading
+import zlib
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
+
+from famsched import __version__
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger("famsched")
@@ -25,6 +33,10 @@ def inline(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
+    # Numba names a cache file after the function, and renews it only when the function's own file changes. The code
+    # of kernels from other files is compiled in too, so their sources must be part of the name.
+    function.__qualname__ += "_" + _digest(function.__module__)
+
     def attempt() -> _Function:
         return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
 
@@ -34,6 +46,19 @@ def _compile(function: _Function, **options: bool) -> _Function:
         # Numba found neither the install folder nor the user's cache folder writable.
         numba.config.CACHE_DIR = _private_folder()
         return attempt()
+
+
+@functools.cache
+def _digest(module: str) -> str:
+    """Of the release, a module's source, and that of every module whose kernels it imports."""
+    imported = set()
+    for value in vars(sys.modules[module]).values():
+        members = (
+            vars(value).values() if isinstance(value, ModuleType) and value.__name__.startswith("famsched") else [value]
+        )
+        imported |= {member.py_func.__module__ for member in members if isinstance(member, Dispatcher)}
+    parts = [__version__, inspect.getsource(sys.modules[module]), *map(_digest, sorted(imported - {module}))]
+    return f"{zlib.crc32(''.join(parts).encode()):08x}"
 
 
 def _private_folder() -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from famsched.cli import console
+from famsched.cli import console, pictures
 from famsched.cli.options import (
     DoneOption,
     ExactOption,
@@ -20,6 +20,7 @@ from famsched.cli.options import (
     parse_done,
 )
 from famsched.cli.reading import Reading, reads_problem
+from famsched.formats.files import refuse_overwrite
 from famsched.instance import Instance
 from famsched.model.errors import InputError
 from famsched.model.plan import to_json
@@ -30,6 +31,7 @@ from famsched.policy.estimate import format_size
 from famsched.policy.export import check_suffix
 from famsched.policy.policy import Policy
 from famsched.views import text
+from famsched.views.pictures import write_state
 
 
 @reads_problem
@@ -97,6 +99,7 @@ def show(
         str | None, typer.Option("--next", metavar="FAMILY", help="On condition that this family runs next.")
     ] = None,
     exact: ExactOption = False,
+    outputs: pictures.PicturesOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Print a state's rules and its cost-to-go over all time.
@@ -106,12 +109,16 @@ def show(
     source = reading.source(path)
     problem = source if isinstance(source, Problem) else source.problem
     state = State.of(problem, parse_done(problem, done), last, time)
+    pictures.check_outputs(outputs, [path, *problem._source.files])
     built = _policy(source, state, exact=exact)
     strategy = built._strategy(state, next_family)
     if as_json:
         console.say_json(strategy.to_dict())
     else:
         console.say(text.strategy_lines(strategy))
+    for output in outputs or ():
+        write_state(built, state, strategy, next_family, output)
+        console.note(f"Wrote {output}")
 
 
 @reads_problem
@@ -130,6 +137,7 @@ def export(
     Example: famsched export seven-jobs.json --reachable -o rules.csv
     """
     check_suffix(output)
+    refuse_overwrite(output, [path])
     _policy(reading.source(path), None, exact=exact).export(output, reachable=reachable)
     if as_json:
         console.say_json({"path": str(output), "bytes": output.stat().st_size})

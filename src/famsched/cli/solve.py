@@ -21,6 +21,9 @@ from famsched.cli.options import (
     parse_done,
 )
 from famsched.cli.reading import Reading, reads_problem
+from famsched.formats.atomic import require_folder
+from famsched.formats.files import refuse_overwrite
+from famsched.formats.writing import write_plan, writer_for
 from famsched.model.plan import Decision, Plan
 from famsched.model.problem import Problem
 from famsched.views import text
@@ -50,12 +53,22 @@ def solve(
     Example: famsched solve seven-jobs.json --done P1=1 --time 11 -o plan.xlsx
     """
     problem = reading.problem(path)
+    for output in outputs or ():  # before the search, so that a slip does not waste it
+        writer_for(output)
+        refuse_overwrite(output, [path, *problem._source.files])
+        require_folder(output)
     limits = {"time_limit": time_limit, "threads": threads, "memory_limit": memory_limit}
     plan = solve_with_progress(problem, done=parse_done(problem, done), last=last, time=time, exact=exact, **limits)
     if as_json:
         console.say_json(plan.to_dict())
     else:
         console.say(text.plan_lines(plan))
+    for output in outputs or ():
+        if plan.status == "unknown":
+            console.note(f"There is no plan to write to {output}.")
+        else:
+            write_plan(plan, output)
+            console.note(f"Wrote {output}")
     console.exit_for(plan.status)
 
 

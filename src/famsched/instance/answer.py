@@ -32,7 +32,7 @@ def to_plan(
     def meets_bound(plan: Plan) -> bool:
         assert plan.cost is not None
         noise = 0 if exact else COST_TOLERANCE * float(plan.cost) + _noise(instance, steps)
-        return not plan.violations and abs(plan.cost - floor) <= noise
+        return not plan.violations and -noise <= plan.cost - floor <= noise
 
     plan = costed(_snapped(instance, steps, row, start))
     if plan.violations or (proved and not meets_bound(plan)):

@@ -163,7 +163,12 @@ class Instance:
 
     def slack(self, time: Number) -> float:
         """How far rounding may have moved a float near `time`."""
-        return TIME_TOLERANCE * (abs(float(time)) + float(self.work))
+        return min(TIME_TOLERANCE * (abs(float(time)) + float(self.work)), self.most_slack)
+
+    @property
+    def most_slack(self) -> float:
+        """Whole ticks add up exactly, so a miss by one is real however large the times are."""
+        return 0.02 if self.integral else math.inf
 
     def plan(
         self, steps: Sequence[tuple[int, Number, Number]], bound: Number, *, proved: bool, exact: bool = False

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, time, timedelta
 from fractions import Fraction
 from itertools import accumulate, count
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from famsched.model.errors import InputError
 from famsched.model.problem import Problem
@@ -28,24 +28,27 @@ class Calendar(Generic[N]):
 
     def __init__(self, stops: Iterable[tuple[N, N]]) -> None:
         self.stops = list(stops)
-        self._starts = [start for start, _ in self.stops]
-        self._lost: list[N] = list(accumulate((end - start for start, end in self.stops), initial=0))  # type: ignore[misc,arg-type]
-        self._marks = [start - lost for start, lost in zip(self._starts, self._lost, strict=False)]
+        edges: list[Any] = self.stops  # typing cannot say that arithmetic stays within N
+        self._starts: list[Any] = [start for start, _ in edges]
+        self._lost: list[Any] = list(accumulate((end - start for start, end in edges), initial=0))
+        self._marks: list[Any] = [start - lost for start, lost in zip(self._starts, self._lost, strict=False)]
 
     def working(self, wall: N) -> N:
         """The working time at a wall-clock time."""
         begun = bisect_left(self._starts, wall)
-        if begun and wall < self.stops[begun - 1][1]:
-            return self._marks[begun - 1]  # type: ignore[return-value]
-        return wall - self._lost[begun]  # type: ignore[return-value]
+        # Inside a stop, taking off all of it would go back past its start.
+        working: N = max(wall - self._lost[begun], self._marks[begun - 1]) if begun else wall
+        return working
 
     def earliest(self, working: N, slack: float = 0) -> N:
         """The first wall-clock time with this working time: when work that needs it is complete."""
-        return working + self._lost[bisect_left(self._marks, working - slack)]  # type: ignore[return-value]
+        wall: N = working + self._lost[bisect_left(self._marks, working - slack)]
+        return wall
 
     def latest(self, working: N, slack: float = 0) -> N:
         """The last wall-clock time with this working time: when work that follows it begins."""
-        return working + self._lost[bisect_right(self._marks, working + slack)]  # type: ignore[return-value]
+        wall: N = working + self._lost[bisect_right(self._marks, working + slack)]
+        return wall
 
     def resume(self, wall: N) -> N:
         """`wall` itself, or the end of the stop that it lies strictly inside."""

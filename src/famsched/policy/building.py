@@ -8,6 +8,7 @@ from contextlib import closing
 from typing import Any
 
 from famsched.formats.atomic import PathLike, writing
+from famsched.formats.files import refuse_overwrite
 from famsched.instance import Instance
 from famsched.model.errors import InputError
 from famsched.model.problem import Problem, require_problem
@@ -50,6 +51,8 @@ def build_policy(
     the build. Raises `LimitError` at once if the policy will not fit in `memory_limit`, such as "8GB".
     """
     instance = Instance.of(require_problem(problem), all_time=True)
+    if path is not None:
+        refuse_overwrite(path, problem._source.files)
     return build(
         instance, exact=exact, threads=threads, memory_limit=memory_limit, path=path, cluster=cluster, progress=progress
     )

@@ -115,7 +115,7 @@ class Draft:
                     yield _FACE.pack(box, chain, len(sizes), len(pieces)) + sizes.tobytes() + pieces.tobytes()
 
         if written:
-            # No fsync, which Ctrl-C could not cut short: after a power cut, checksums reject what did not reach the disk.
+            # No fsync, which Ctrl-C could not cut short: after a power cut, checksums reject what was lost.
             checksum = 0
             with open(self._next_checkpoint, "wb") as file:
                 for chunk in chunks():

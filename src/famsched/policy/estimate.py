@@ -50,7 +50,7 @@ def estimate(instance: Instance, lattice: Lattice, *, exact: bool, threads: int,
         seconds = states * pieces * chains * _EXACT_SECONDS_PER_PIECE_AND_CHAIN
         return Estimate(lattice.state_count, _INTERPRETER_BYTES / 3 + held, states * rules * 50, seconds)
     disk = 17 * states * rules + 4 * nodes * lattice.row_stride
-    # Boxes go in lexicographic order, so the faces alive along a chain span the later chains and one box of the earlier.
+    # Boxes go in lexicographic order, so the faces alive along a chain span the later chains and a box of the rest.
     lines, behind, ahead = 0.0, 1.0, nodes
     for length, side, cuts in zip(lattice.lengths, lattice.sides, lattice.cuts, strict=True):
         ahead /= length + 1
@@ -88,7 +88,7 @@ def out_of_memory(limit: float) -> LimitError:
 
 
 def memory_budget(limit: float | str | None, needs: float = math.inf) -> float:
-    """The user's limit in bytes; without one, most of the memory that is free, looked up only if `needs` is sizeable."""
+    """The user's limit in bytes; without one, most of the free memory, looked up only if `needs` is sizeable."""
     if limit is None:
         return 2e9 if needs < 2 * _INTERPRETER_BYTES else 0.8 * _free_memory()
     if isinstance(limit, int | float) and not isinstance(limit, bool) and limit > 0:

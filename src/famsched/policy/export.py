@@ -5,11 +5,12 @@ import io
 import json
 import math
 from collections.abc import Iterator
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
 from famsched.formats.atomic import PathLike, atomic_write
+from famsched.formats.files import refuse_overwrite
 from famsched.model.errors import InputError
 from famsched.model.plan import to_json
 from famsched.piecewise import Number
@@ -31,6 +32,7 @@ def check_suffix(path: PathLike) -> str:
 
 def export_rules(follower: Follower, path: PathLike, *, reachable: bool, exact: bool) -> None:
     suffix = check_suffix(path)
+    refuse_overwrite(path, follower.instance.problem._source.files)
     instance = follower.instance
     if instance.has_instants_at_stops:
         raise InputError(
@@ -39,9 +41,7 @@ def export_rules(follower: Follower, path: PathLike, *, reachable: bool, exact: 
         )
     problem = instance.problem
     offsets = instance.chain_offsets
-    chains = [
-        [problem.jobs[task.job] for task in instance.tasks[a:b]] for a, b in zip(offsets, offsets[1:], strict=False)
-    ]
+    chains = [[problem.jobs[task.job] for task in instance.tasks[a:b]] for a, b in pairwise(offsets)]
     # A counter is named after its family, or where a free order splits the family, after its chain's first job.
     families = [chain[0].family for chain in chains]
     counters = [
@@ -77,14 +77,11 @@ def _inert(name: str) -> str:
 
 
 def _rows(follower: Follower, states: Iterator[tuple[Place, Number]], *, exact: bool) -> Iterator[list[Any]]:
-    lasts = (*follower.instance.families, None)
+    instance = follower.instance
+    lasts = (*instance.families, None)
     for (counts, row), earliest in states:
         rules = follower.rules(counts, row)
-        since = (
-            -math.inf
-            if earliest == -math.inf
-            else follower.instance.units.wall(follower.instance.calendar.earliest(earliest))
-        )
+        since = earliest if earliest == -math.inf else instance.units.wall(instance.calendar.earliest(earliest))
         for advice in advise(follower, counts, row, rules, exact=exact):
             if advice.until >= since:
                 ends = [None if abs(time) == math.inf else time for time in (advice.since, advice.until)]
@@ -107,7 +104,7 @@ def _reachable(follower: Follower) -> Iterator[tuple[Place, Number]]:
     while stage:
         following: dict[Place, Number] = {}
         for (counts, row), earliest in sorted(stage.items()):
-            since = earliest - instance.slack(earliest) * (not follower.table.exact)
+            since: Number = earliest - instance.slack(earliest) * (not follower.table.exact)
             yield (counts, row), since
             for regime in follower.regimes(counts, row, follower.rules(counts, row)):
                 if regime.until >= since:

@@ -64,7 +64,7 @@ class Follower:
             ready = max(time + instance.setup_time[row][task.family], task.release)
             time, duration = timing(ready, task.shortest, task.nominal, self._target(target), waits)
             # The rule was taken with slack, so the next lookup needs a little more to allow for it and for rounding.
-            slack = max(slack * 1.001, self._slack(time))
+            slack = max(slack and slack * 1.001, self._slack(time))
             cost += instance.setup_cost[row][task.family] + task.speedup_cost * (task.nominal - duration)
             cost += _ending_cost(task, time, 4 * slack)
             steps.append(Step(index, time, duration))
@@ -152,11 +152,13 @@ class Follower:
                 rise = piece.intercept - last.intercept
                 if piece.slope != last.slope:
                     meeting = quotient(rise, last.slope - piece.slope)
-                    reach = slack * max(1, quotient(piece.slope + last.slope, abs(piece.slope - last.slope)))
+                    reach = slack * max(1.0, math.fabs((piece.slope + last.slope) / (piece.slope - last.slope)))
                     earlier = mended[-2].until if len(mended) > 1 else -math.inf
-                    if abs(meeting - last.until) <= reach and earlier < meeting < piece.until:
+                    if math.fabs(meeting - last.until) <= reach and earlier < meeting < piece.until:
                         mended[-1] = last._replace(until=meeting)
-                elif not self.instance.integral and abs(rise) <= slack * piece.slope + 1e-12 * abs(last.intercept):
+                elif not self.instance.integral and math.fabs(rise) <= slack * piece.slope + 1e-12 * math.fabs(
+                    last.intercept
+                ):
                     piece = mended.pop()._replace(until=piece.until)
             mended.append(piece)
         return [p._replace(until=rational(Fraction(p.until))) if p.until < math.inf else p for p in mended]

@@ -39,6 +39,7 @@ class QuickLookup:
         self._terms = [Terms(*map(float, terms)) for terms in instance.terms]
         self._calendar: Calendar[Number] = Calendar((float(a), float(b)) for a, b in instance.calendar.stops)
         self._origin, self._work = float(units.origin), float(instance.work)
+        self._most_slack = instance.most_slack
         self._tick_above, self._tick_below = float(units.tick.numerator), float(units.tick.denominator)
         self._start = float(problem.clock.number(problem.start))
         limit = 100 * 365 * 86400 / problem.clock.unit_seconds if problem.clock.dated else LARGEST
@@ -51,7 +52,8 @@ class QuickLookup:
             for task in range(first, instance.chain_offsets[chain + 1])
         }
         for family, queue in problem.queues.items():
-            self.counts[family], done = {0: []}, {}
+            self.counts[family] = {0: []}
+            done: dict[int, int] = {}
             for count, job in enumerate(queue, 1):
                 if job not in place or done.get(place[job][0], 0) != place[job][1]:
                     break
@@ -92,7 +94,8 @@ class QuickLookup:
         above, below, calendar = self._tick_above, self._tick_below, self._calendar
         now = (clock - self._origin) * below / above
         working = calendar.working(now) if calendar.stops else now
-        slack = TIME_TOLERANCE * (abs(now) + self._work) + 4e-16 * (abs(clock) + abs(self._origin)) * below / above
+        slack = min(TIME_TOLERANCE * (abs(now) + self._work), self._most_slack)
+        slack += 4e-16 * (abs(clock) + abs(self._origin)) * below / above
         action = self._action(address + offset, working - slack)
         if action is None:
             return Decision("infeasible", math.inf)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from famsched.formats.atomic import PathLike
+from famsched.formats.files import refuse_overwrite
 from famsched.instance import Instance
 from famsched.instance.answer import to_plan, wall_times
 from famsched.model.errors import InputError, quote, suggest
@@ -96,7 +97,7 @@ class Policy:
         return self._plan(self._state(done, last, time))
 
     def cost_to_go(self, done: Done = None, last: str | None = None, *, next_family: str | None = None) -> CostToGo:
-        """The optimal cost of the remaining jobs as a function of time; with `next_family`, if that family runs next."""
+        """The cost of the remaining jobs as a function of time; with `next_family`, if that family runs next."""
         return self.strategy(done, last, next_family=next_family).cost_to_go
 
     def strategy(self, done: Done = None, last: str | None = None, *, next_family: str | None = None) -> Strategy:
@@ -105,6 +106,7 @@ class Policy:
 
     def save(self, path: PathLike) -> None:
         """Write the policy, with its problem, for `load_policy`."""
+        refuse_overwrite(path, self.problem._source.files)
         storage.save(path, self._instance, self._lattice, self._table)
 
     def export(self, path: PathLike, *, reachable: bool = False) -> None:

@@ -43,7 +43,7 @@ def header(instance: Instance, lattice: Lattice, *, exact: bool) -> bytes:
 
 
 def _fingerprint(instance: Instance, lattice: Lattice) -> str:
-    """What the rules take for granted about how the problem becomes an instance, which is worked out again on opening."""
+    """What the rules take for granted about the instance, which is worked out again on opening."""
     units = instance.units
     facts = [
         *(units.origin, units.tick, units.cost),
@@ -166,7 +166,7 @@ def _layout(problem: Problem, fields: dict[str, Any], name: str) -> tuple[Instan
     lattice = Lattice(default.lengths, tuple(sides), default.rows, default.chain_rows)
     if fields.get("fingerprint") != _fingerprint(instance, lattice):
         raise InputError(
-            f"{name} was built for another calendar than its problem now gives; its time zone's rules may have changed. "
+            f"{name} was built for another calendar than its problem now gives; its time zone may have changed. "
             f"Build it again with: famsched policy {name} -o NEW_POLICY"
         )
     return instance, lattice

@@ -152,12 +152,12 @@ def advise(follower: Follower, counts: Sequence[int], row: int, rules: Iterable[
     advice: list[Advice] = []
     for until, index, line in _on_the_clock(instance, durations):
         regime = regimes[index]
-        if not exact and 0 < index < len(regimes) - 1:
-            width = regime.until - regimes[index - 1].until
-            if width <= 4 * instance.slack(regime.until) and instance.calendar.earliest(
-                regime.until, width
-            ) == instance.calendar.latest(regime.until):
-                continue  # a sliver left by rounding
+        if (
+            not exact
+            and advice
+            and until - advice[-1].until <= 4 * instance.slack(regime.until) * units.tick < math.inf
+        ):
+            continue  # a sliver left by rounding
         job = instance.problem.jobs[instance.tasks[follower.task(counts, regime.chain)].job]
         start = None
         if not regime.moves and not regime.shrinks:

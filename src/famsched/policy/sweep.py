@@ -11,13 +11,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from famsched.instance import Instance
 from famsched.instance.arrays import Arrays, Floats, Ints, to_arrays
 from famsched.jit import kernel
 from famsched.policy import kernels
 from famsched.policy.blocks import FAR, Block, pack_block
-from famsched.policy.kernels import Bytes
+from famsched.policy.kernels import ROW, Bytes, Table, at, put
 from famsched.policy.lattice import Lattice
 
 _DONE, _NEEDS_ROWS, _NEEDS_RULES, _STOPPED = range(4)
@@ -51,7 +52,7 @@ class Recipe(NamedTuple):
     def of(cls, instance: Instance, lattice: Lattice) -> "Recipe":
         arrays = to_arrays(instance)
         rows = [lattice.rows.index(row) for row in range(max(lattice.rows) + 1)]
-        cells = np.ix_(rows, arrays.family[arrays.chain_offsets[:-1]])
+        cells = np.ix_(np.array(rows), arrays.family[arrays.chain_offsets[:-1]])
         return cls(lattice, arrays._replace(setup_time=arrays.setup_time[cells], setup_cost=arrays.setup_cost[cells]))
 
 
@@ -75,7 +76,7 @@ class Sweeper:
         # Pages that are never written cost nothing, so roomy slots are cheap.
         self._capacity = capacity
         scratch = _SCRATCH * capacity
-        self._table = np.empty((len(self._sizes) * capacity + (len(self._sides) + 2) * scratch, 4))
+        self._table = np.empty(len(self._sizes) * capacity + (len(self._sides) + 2) * scratch, ROW)
         self._queue = np.empty(scratch, np.int64)
         self._targets = np.empty(len(self._sides) * scratch)
         self._codes = np.empty(len(self._targets), np.uint8)
@@ -113,7 +114,7 @@ class Sweeper:
         first, end = self._first_slots[chain : chain + 2]
         self._sizes[first:end] = face.sizes
         # A face that came from a file or another process may be read-only, which Numba would compile anew for.
-        pieces = np.require(face.pieces, requirements="CWA")
+        pieces = np.require(face.pieces, requirements=["C", "W", "A"])
         return _move_face(self._table, self._capacity, self._sizes, first, end, pieces, True)
 
     def _face(self, chain: int) -> Face:
@@ -125,17 +126,19 @@ class Sweeper:
 
 
 @kernel
-def _move_face(table: Floats, capacity: int, sizes: Ints, first: int, end: int, pieces: Floats, inward: bool) -> bool:
+def _move_face(table: Table, capacity: int, sizes: Ints, first: int, end: int, pieces: Floats, inward: bool) -> bool:
     """Copy between slots and a packed face. False if a slot is too small."""
-    packed = first - first  # not the literal 0, for which Numba would compile copy_rows once more
+    packed = 0
     for slot in range(first, end):
         if sizes[slot] > capacity:
             return False
-        if inward:
-            kernels.copy_rows(pieces, packed, packed + sizes[slot], table, slot * capacity)
-        else:
-            kernels.copy_rows(table, slot * capacity, slot * capacity + sizes[slot], pieces, packed)
-        packed += sizes[slot]
+        for index in range(slot * capacity, slot * capacity + sizes[slot]):
+            row = at(table, index)
+            if inward:
+                row.until, row.base, row.slope = pieces[packed, 0], pieces[packed, 1], pieces[packed, 2]
+            else:
+                pieces[packed, 0], pieces[packed, 1], pieces[packed, 2] = row.until, row.base, row.slope
+            packed += 1
     return True
 
 
@@ -147,7 +150,7 @@ def _sweep(
     nominal: Floats,
     price: Floats,
     release: Floats,
-    waits: Ints,
+    waits: NDArray[np.bool_],
     curve_offsets: Ints,
     curves: Floats,
     setup_time: Floats,
@@ -158,7 +161,7 @@ def _sweep(
     row_stride: int,
     first_slots: Ints,
     sizes: Ints,
-    table: Floats,
+    table: Table,
     capacity: int,
     queue: Ints,
     targets: Floats,
@@ -237,27 +240,21 @@ def _sweep(
                 continue
             first = end = ping
             time = cost = 0.0
-            shifted = False
-            for chain in range(chains + 1):
-                # The last turn merges with nothing, to apply the setup where there was only one choice.
-                other, other_end, other_time, other_cost = zero, zero, 0.0, 0.0
-                if chain < chains:
-                    other, other_end = counters[FIRST, chain], counters[END, chain]
-                    other_time, other_cost = setup_time[row, chain], setup_cost[row, chain]
-                    if other == other_end or other_cost == np.inf:
-                        continue
-                    if first == end:
-                        first, end, time, cost = other, other_end, other_time, other_cost
-                        continue
-                elif shifted:
-                    break
+            for chain in range(chains):
+                other, other_end = counters[FIRST, chain], counters[END, chain]
+                other_time, other_cost = setup_time[row, chain], setup_cost[row, chain]
+                if other == other_end or other_cost == np.inf:
+                    continue
+                if first == end:
+                    first, end, time, cost = other, other_end, other_time, other_cost
+                    continue
                 if 2 * (end - first + other_end - other) > scratch:
                     return _NEEDS_ROWS, 0
                 out = pong if first == ping else ping
                 end = kernels.lower_envelope(
                     table, first, end, time, cost, other, other_end, other_time, other_cost, out
                 )
-                first, time, cost, shifted = out, 0.0, 0.0, True
+                first, time, cost = out, 0.0, 0.0
             if end - first > capacity:
                 return _NEEDS_ROWS, 0
             if rule + end - first > len(rule_codes):
@@ -265,17 +262,19 @@ def _sweep(
             while state <= node * row_stride + row:
                 offsets[state] = rule
                 state += 1
-            out = counters[SLOT, heir] * capacity if heir >= 0 else first
-            out_end, rule = kernels.split_off_rules(table, first, end, out, targets, codes, rules, rule_codes, rule)
+            out = counters[SLOT, heir] * capacity if heir >= 0 else ping if first == pong else pong
+            out_end, rule = kernels.split_off_rules(
+                table, first, end, time, cost, out, targets, codes, rules, rule_codes, rule
+            )
             if not all_left:
-                table[out, kernels.UNTIL], table[out, kernels.BASE], table[out, kernels.SLOPE] = FAR, 0.0, 0.0
+                put(table, out, FAR, 0.0, 0.0, 0)
                 out_end = out + 1
             pieces += out_end - out
             for chain in range(chains):
                 if counters[DONE, chain] and chain_rows[chain] == row:
                     sizes[counters[SLOT, chain]] = out_end - out
-                    if chain != heir:
-                        kernels.copy_rows(table, out, out_end, table, counters[SLOT, chain] * capacity)
+                    for index in range(out_end - out if chain != heir else 0):
+                        table[counters[SLOT, chain] * capacity + index] = table[out + index]
     while state < len(offsets):
         offsets[state] = rule
         state += 1

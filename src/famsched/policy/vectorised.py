@@ -114,7 +114,8 @@ def _look_up(
         address += np.array(addresses)[count]
     asked = np.flatnonzero(valid)
     now = (times[asked] - origin) / tick
-    slack = TIME_TOLERANCE * (abs(now) + float(instance.work)) + 4e-16 * (abs(times[asked]) + abs(origin)) / tick
+    slack = np.minimum(TIME_TOLERANCE * (abs(now) + float(instance.work)), instance.most_slack)
+    slack += 4e-16 * (abs(times[asked]) + abs(origin)) / tick
     stops = np.array(instance.calendar.stops, np.float64).reshape(-1, 2)
     lost = np.concatenate([[0], np.cumsum(stops[:, 1] - stops[:, 0])])
     marks = stops[:, 0] - lost[:-1]

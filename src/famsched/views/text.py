@@ -185,7 +185,7 @@ def strategy_lines(strategy: Strategy) -> Iterator[str]:
 def _formula(intercept: Number, slope: Number) -> str:
     if not slope:
         return number(intercept)
-    term = "t" if abs(slope) == 1 else f"{number(abs(slope))} t"
+    term = "t" if abs(slope) == 1 else f"{number(max(slope, -slope))} t"
     if slope < 0:
         return f"{number(intercept)} − {term}"
-    return f"{term} {'+' if intercept > 0 else '−'} {number(abs(intercept))}" if intercept else term
+    return f"{term} {'+' if intercept > 0 else '−'} {number(max(intercept, -intercept))}" if intercept else term
