@@ -90,9 +90,9 @@ def lattice_for(instance: Instance, client: Client) -> Lattice:
 
 def sweep_all(client: Client, recipe: "Recipe", writer: Writer, report: Callable[[float], object]) -> None:
     """Write every box's block as it arrives. `report` gets the share done, on this thread, and may raise to stop."""
-    graph, blocks = _graph(recipe)
     arrivals: queue.SimpleQueue[int] = queue.SimpleQueue()
     with _cluster_failures():
+        graph, blocks = _graph(recipe, client.nthreads())
         pending = dict(enumerate(client.get(graph, blocks, sync=False)))
     try:
         for box, future in pending.items():
@@ -114,17 +114,33 @@ def sweep_all(client: Client, recipe: "Recipe", writer: Writer, report: Callable
             future.release()
 
 
-def _graph(recipe: "Recipe") -> tuple[dict[Any, Any], list[tuple[str, int]]]:
-    """A Dask graph of the whole build, and the keys of its blocks."""
+def _graph(recipe: "Recipe", threads: Mapping[str, int]) -> tuple[Any, list[tuple[str, int]]]:
+    """A Dask graph of the whole build, and the keys of its blocks. `threads` counts those of each worker."""
+    from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+
     lattice, build = recipe.lattice, uuid.uuid4().hex
     bench, sweep, face, block = (f"{step}-{build}" for step in ("bench", "sweep", "face", "block"))
-    graph: dict[Any, Any] = {bench: (_Bench, pickle.dumps(recipe), _edition())}
-    for box in range(lattice.box_count):
-        graph[sweep, box] = (_sweep, bench, box, *((face, source, chain) for chain, source in lattice.sources(box)))
-        graph[block, box] = (_take_block, (sweep, box))
+    boxes = range(lattice.box_count)
+    sweeps = {
+        (sweep, box): (_sweep, bench, box, *((face, source, chain) for chain, source in lattice.sources(box)))
+        for box in boxes
+    }
+    errands: dict[Any, Any] = {bench: (_Bench, pickle.dumps(recipe), _edition())}
+    for box in boxes:
+        errands[block, box] = (_take_block, (sweep, box))
         for chain, _ in lattice.consumers(box):
-            graph[face, box, chain] = (_take_face, (sweep, box), chain)
-    return graph, [(block, box) for box in range(lattice.box_count)]
+            errands[face, box, chain] = (_take_face, (sweep, box), chain)
+
+    # Dask starts a task where its inputs are, and all of ours descend from one box: unprompted, it keeps them on one
+    # worker for seconds. So suggest a worker for each row of boxes, which must run one after another in any case.
+    seats, row = [worker for worker, count in threads.items() for _ in range(count)], max(lattice.cuts[-1:], default=1)
+    hints = {
+        "workers": lambda key: seats[key[1] // row % len(seats) :][:1] if seats else None,
+        "allow_other_workers": True,
+        "priority": lambda key: -key[1],  # the order that keeps the fewest faces alive
+    }
+    layers = {sweep: MaterializedLayer(sweeps, hints), bench: MaterializedLayer(errands, {"priority": 1})}
+    return HighLevelGraph(layers, {sweep: set(), bench: set()}), [(block, box) for box in boxes]
 
 
 class _Bench:
@@ -176,24 +192,37 @@ def _edition() -> str:
 
 
 def _dial(address: str) -> Client:
-    import distributed
-
-    connect_to: Callable[..., Client] = distributed.Client
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Mismatched versions")  # those that matter become an error later
-            return connect_to(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return _open_client(address)
     except OSError:
         raise InputError(
             f"No Dask scheduler answered at {quote(address)} within {CONNECT_SECONDS:g} seconds. "
             "Give the address that `dask scheduler` prints, and check that this machine can reach its port."
         ) from None
     except ImportError as reason:  # how a scheduler turns a client away
-        raise InputError(f"The scheduler at {quote(address)} refuses us: {quote(reason)}. {_SAME_VERSIONS}") from None
+        raise InputError(f"The scheduler at {quote(address)} refuses us: {reason}. {_SAME_VERSIONS}") from None
     except (ValueError, TypeError, RuntimeError) as reason:
         raise InputError(
-            f"Cannot use the cluster address {quote(address)}: {quote(reason)}. Write it as tcp://host:8786."
+            f"Cannot use the cluster address {quote(address)}: {reason}. Write it as tcp://host:8786."
         ) from None
+
+
+def _open_client(address: str) -> Client:
+    import distributed
+
+    # In two steps, so that a client that fails to connect can be closed. Otherwise its thread lives on, and its
+    # finalizer later blocks whichever thread happens to collect it.
+    client: Client = object.__new__(distributed.Client)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Mismatched versions")  # those that matter become an error later
+            client.__init__(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception:
+        with suppress(Exception):
+            client.close()
+            client._loop_runner.stop()
+        raise
+    return client
 
 
 def _await_a_worker(client: Client) -> None:
