@@ -1,4 +1,4 @@
-"""Run one measurement in a fresh process, and end that process when it overruns.
+"""Run measurements in another process, and end that process when it overruns.
 
 Solvers overrun their own time limits, OR-Tools and highspy cannot share a process (each brings its own copy of HiGHS),
 and peak memory can only be read once for each process.
@@ -11,6 +11,7 @@ import time
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -19,40 +20,73 @@ import psutil
 _parent: Connection | None = None
 
 
-def isolated(function: Callable[..., dict], *arguments: Any, hard_limit: float) -> dict:
-    """What `function(*arguments)` returns, on top of whatever it passed to `report` on the way.
+class Sandbox:
+    """A process for measurements. It starts on first use, and again after one of them had to be stopped."""
 
-    If the process fails, or is ended for time or memory, the result is what it had reported, and `stopped` says why.
-    """
-    context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_child, args=(sender, function, arguments))
-    memory_limit = 0.8 * psutil.virtual_memory().available
-    child.start()
-    sender.close()
-    deadline = time.monotonic() + hard_limit
-    result: dict = {}
-    try:
-        watched = psutil.Process(child.pid)
+    def __init__(self) -> None:
+        self._child: BaseProcess | None = None
+
+    def call(self, function: Callable[..., dict], *arguments: Any, hard_limit: float) -> dict:
+        """What `function(*arguments)` returns, on top of whatever it passed to `report` on the way.
+
+        If it fails, or is ended for time or memory, the result is what it had reported, and `stopped` says why.
+        """
+        result: dict = {}
+        try:
+            reason = self._watch(function, arguments, hard_limit, result)
+        except (EOFError, ConnectionError, psutil.NoSuchProcess):
+            reason = "crashed"
+        if reason:
+            self.close()
+            result["stopped"] = reason
+        return result
+
+    def _watch(self, function: Callable[..., dict], arguments: tuple, hard_limit: float, result: dict) -> str | None:
+        if self._child is None:
+            context = multiprocessing.get_context("spawn")
+            self._pipe, far_end = context.Pipe()
+            self._child = context.Process(target=_serve, args=(far_end,))
+            self._child.start()
+            far_end.close()
+        deadline = time.monotonic() + hard_limit
+        watched = psutil.Process(self._child.pid)
+        memory_limit = watched.memory_info().rss + 0.8 * psutil.virtual_memory().available
+        self._pipe.send((function, arguments))
         while True:
-            if receiver.poll(0.25):
-                finished, news = receiver.recv()
+            if self._pipe.poll(0.25):
+                finished, news = self._pipe.recv()
                 result |= news
                 if finished:
-                    return result
+                    return news.get("stopped")
             if time.monotonic() > deadline:
-                return result | {"stopped": f"ended after {hard_limit:g} s"}
+                return f"ended after {hard_limit:g} s"
             if watched.memory_info().rss > memory_limit:
-                return result | {"stopped": "out of memory"}
-    except (EOFError, psutil.NoSuchProcess):
-        return result | {"stopped": "crashed"}
-    finally:
-        _end(child)
-        receiver.close()
+                return "out of memory"
+
+    def close(self) -> None:
+        """End the process and whatever it started, such as a cluster's workers, which would disturb what follows."""
+        if self._child is None:
+            return
+        descendants = []
+        with contextlib.suppress(psutil.NoSuchProcess):
+            descendants = psutil.Process(self._child.pid).children(recursive=True)
+        self._child.kill()
+        for process in descendants:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        self._child.join()
+        self._pipe.close()
+        self._child = None
+
+
+def isolated(function: Callable[..., dict], *arguments: Any, hard_limit: float) -> dict:
+    """`Sandbox.call` in a process of its own."""
+    with contextlib.closing(Sandbox()) as sandbox:
+        return sandbox.call(function, *arguments, hard_limit=hard_limit)
 
 
 def report(**news: Any) -> None:
-    """Hand interim results to the caller of `isolated`, so that they survive the hard limit."""
+    """Hand interim results to the caller of the sandbox, so that they survive the hard limit."""
     if _parent is not None:
         _parent.send((False, news))
 
@@ -70,25 +104,14 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _child(parent: Connection, function: Callable[..., dict], arguments: tuple) -> None:
+def _serve(parent: Connection) -> None:
     global _parent
     _parent = parent
-    try:
-        parent.send((True, function(*arguments)))
-    except Exception as error:
-        traceback.print_exc()
-        parent.send((True, {"stopped": f"{type(error).__name__}: {error}"}))
-
-
-def _end(child: multiprocessing.process.BaseProcess) -> None:
-    """End `child` and whatever it started, such as a cluster's workers, which would disturb the next measurement."""
-    child.join(0.2)
-    try:
-        descendants = psutil.Process(child.pid).children(recursive=True) if child.is_alive() else []
-    except psutil.NoSuchProcess:
-        descendants = []
-    child.kill()
-    for process in descendants:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.kill()
-    child.join()
+    with contextlib.suppress(EOFError, KeyboardInterrupt):
+        while True:
+            function, arguments = parent.recv()
+            try:
+                parent.send((True, function(*arguments)))
+            except Exception as error:
+                traceback.print_exc()
+                parent.send((True, {"stopped": f"{type(error).__name__}: {error}"}))

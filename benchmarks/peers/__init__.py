@@ -23,7 +23,10 @@ def installed(peer: str) -> bool:
 
 
 def run(peer: str, problem: dict, time_limit: float, threads: int, *, grace: float = _GRACE) -> dict:
-    """The `cost` of a peer's best plan, its `bound`, whether it is `proved`, and the `seconds` taken."""
+    """The `cost` of a peer's best plan, its `bound`, whether it is `proved`, and the `seconds` taken.
+
+    A solver that had to be stopped keeps the best plan that it had reported, and `note` says what happened.
+    """
     shop = Shop(problem)
     began = time.perf_counter()
     start = atcs.best_plan(shop)
@@ -31,7 +34,8 @@ def run(peer: str, problem: dict, time_limit: float, threads: int, *, grace: flo
         return {"cost": shop.cost(start), "bound": None, "proved": False, "seconds": time.perf_counter() - began}
     found = isolated(_solve, SOLVERS[peer][0], shop, start, time_limit, threads, hard_limit=time_limit + grace)
     cost = min(shop.cost(start), shop.cost(found.pop("steps", start)))
-    return {"cost": cost, "bound": None, "proved": False, "seconds": time_limit} | found
+    note = found.pop("stopped", None)
+    return {"cost": cost, "bound": None, "proved": False, "seconds": time_limit, "note": note} | found
 
 
 def _solve(module: str, shop: Shop, start: Steps, time_limit: float, threads: int) -> dict:

@@ -1,0 +1,60 @@
+"""`solve` on the public sets, against their published values."""
+
+import fnmatch
+import math
+import statistics
+from collections.abc import Iterator
+
+from benchmarks import public
+from benchmarks.suite import Case, Options, Suite, grouped, percent, seconds, table
+from benchmarks.suites import solving
+
+_TIME_LIMITS = {"landing": 1, "pigment": 60, "weighted-tardiness": 2}
+
+
+def _cases(options: Options) -> Iterator[Case]:
+    for name, target in _TIME_LIMITS.items():
+        if not options.public or not (options.public / name).is_dir():
+            continue
+        limit = options.time_limit or target
+        for entry in public.read_set(options.public, name):
+            if not options.rows or any(row == name or fnmatch.fnmatch(entry.name, row) for row in options.rows):
+                key = {"set": name, "name": entry.name, "published": entry.value}
+                yield Case(key, solving.solve, (entry.problem, limit, options.threads), limit)
+
+
+def _tables(rows: list[dict]) -> str:
+    parts = [table([_summary(group) for group in grouped(rows, "set").values()])]
+    for row in rows:
+        too_cheap = row["cost"] is not None and solving.below(row["cost"], row["published"])
+        if too_cheap or row["status"] == "infeasible" or solving.below(row["published"], row["bound"] or 0):
+            found = f"{row['status']}, cost {row['cost']}, bound {row['bound']}"
+            parts.append(f"**Contradiction** on {row['name']}: published {row['published']}, found {found}.")
+    missed = [f"{row['name']} ({percent(_excess(row))})" for row in rows if _excess(row)]
+    parts.append(f"Above the published value: {', '.join(missed) or 'none'}.")
+    parts.append(f"Left unproved: {', '.join(row['name'] for row in rows if not row['proved']) or 'none'}.")
+    return "\n\n".join(parts)
+
+
+def _excess(row: dict) -> float:
+    """How far the plan is above the published value, as a share of it."""
+    if row["cost"] is None:
+        return math.inf
+    return (row["cost"] - row["published"]) / max(1, row["published"]) * solving.below(row["published"], row["cost"])
+
+
+def _summary(rows: list[dict]) -> dict:
+    proofs = [row["seconds"] for row in rows if row["proved"]]
+    return {
+        "Set": rows[0]["set"],
+        "Problems": len(rows),
+        "Limit": solving.limits(rows),
+        "Published value reached": sum(not _excess(row) for row in rows),
+        "Proved": len(proofs),
+        "Median proof": seconds(statistics.median(proofs)) if proofs else "",
+        "Slowest proof": seconds(max(proofs)) if proofs else "",
+        "Worst excess": percent(max(map(_excess, rows))),
+    }
+
+
+PUBLIC = Suite("public problems with published optima", _cases, _tables)

@@ -1,0 +1,38 @@
+import pytest
+
+import famsched
+from benchmarks import public
+
+
+def optimum(problem):
+    return famsched.solve(famsched.Problem.from_dict(problem)).cost
+
+
+def test_landing_separates_a_class_from_itself_and_row_is_leader():
+    """The first aircraft must land at 0. Then class 0 at 4 (3 late) and class 1 at 14 (12 late) cost 15.
+
+    The other order costs 8 + 39. With the matrix transposed, or no separation within a class, the cost would differ.
+    """
+    assert optimum(public.landing("3 2 1\n0 0 0\n1 99 0\n2 99 1\n4 10\n30 4\n")) == 15
+
+
+def test_pigment_pays_for_stock_and_changeovers():
+    """Both items are due in period 3. Item 0 first costs 2 of stock and 5 to change; item 1 first costs 3 and 7."""
+    assert optimum(public.pigment("3\n3\n2\n0 5 1\n7 0 1\n1 1 0\n2 3 1\n0 0 1\n0 0 1\n0 0 0\n")) == 7
+
+
+def test_weighted_tardiness_is_read_with_its_values(tmp_path):
+    """In the first problem the heavy job goes first, and the other is 4 late at 1. The second costs nothing."""
+    folder = tmp_path / "weighted-tardiness"
+    folder.mkdir()
+    (folder / "wt2.txt").write_text("3 3  1 10  2 3\n1 1  1 1  5 5\n")
+    (folder / "wtopt2.txt").write_text(" 4\n 0\n \n")
+    found = [(entry.name, entry.value, optimum(entry.problem)) for entry in public.read_set(tmp_path, folder.name)]
+    assert found == [("wt2_001", 4, 4), ("wt2_002", 0, 0)]
+
+
+@pytest.mark.parametrize(("text", "complaint"), [("1 1 2\n0 9 0\n4", "2 runways"), ("2 1 1\n0 9 0", "ends too early")])
+def test_other_files_are_refused(text, complaint):
+    """A file with several runways, or cut short, is not solved as if it were another problem."""
+    with pytest.raises(ValueError, match=complaint):
+        public.landing(text)
