@@ -202,6 +202,11 @@ def test_matrices_of_time_and_cost(tmp_path):
     assert problem.setup(None, "2").time == 1
 
 
+def test_matrix_without_names(tmp_path):
+    """Times in the first column are not taken for families."""
+    assert "no setups are found" in faults(folder(tmp_path, jobs=CLEAN, setups="crème,black\n0,15\n40,0"))[0]
+
+
 def test_calendar_tables(tmp_path):
     """Hours from Monday 00:00: a night stop from 22 to 26, and Wednesday as a holiday from 48 to 72."""
     path = folder(

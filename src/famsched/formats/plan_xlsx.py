@@ -35,7 +35,7 @@ def _schedule(book: Book, plan: Plan) -> None:
         whole = all(value.is_integer() for value in column if isinstance(value, float))
         unit = f'" {sign}"' if sign and title in LENGTHS else ""
         styles.append(_MONEY if title == "cost" else {"num_format": ("0" if whole else "0.00") + unit})
-    styles.append({"indent": 1})  # the mark of a late job
+    styles.append({"align": "center"})  # the mark of a late job
     page = book.sheet("schedule")
     numeric = [any(isinstance(value, float | int | date) for value in column) for column in columns]
     aligned: list[Style] = [{"align": "right"} if right else {} for right in numeric]

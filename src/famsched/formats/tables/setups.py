@@ -56,7 +56,8 @@ def _find_matrix(sheet: Sheet, cells: Cells, *, costs: bool) -> Matrix:
         )
         labels = {folded(as_text(line.cell(side))) for line in lines} & named
         across = [at for at, name in top.items() if at != side and (name in labels or name in cells.families)]
-        if labels and across and 2 * len(across) >= len(top.keys() - {side}):
+        ours = labels & cells.families.keys() if cells.families else labels
+        if ours and across and 2 * len(across) >= len(top.keys() - {side}):
             titles = [as_text(cell) for line in sheet.lines[:index] for cell in line.filled]
             label = _corner(sheet, header, side, [sheet.name, *titles])
             words = " ".join([label.title, sheet.name, *titles]).lower()
@@ -64,8 +65,8 @@ def _find_matrix(sheet: Sheet, cells: Cells, *, costs: bool) -> Matrix:
             return Matrix(sheet, field, label, header, across, lines)
     raise refusal(
         sheet.place,
-        "no setups are found. Give the columns from, to and time or cost, or a matrix with the families along the top "
-        "and down the side.",
+        "no setups are found. Give the columns from, to and time or cost, or a matrix with the jobs' families "
+        "along the top and down the side.",
     )
 
 
