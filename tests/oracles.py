@@ -10,7 +10,7 @@ from functools import cache
 from itertools import pairwise, permutations, product
 from typing import NamedTuple
 
-from tests.strategies import ORIGIN, clock
+from tests.strategies import clock, local_time
 
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
@@ -78,14 +78,17 @@ class Plant:
         """Whether the machine works just after `time`."""
         if any(start <= time < end for start, end in self.downtime):
             return False
-        day, hour = divmod(ORIGIN.weekday() * 24 + ORIGIN.hour + time, 24)
-        for shift in self.problem.get("shifts", ()):
+        if "shifts" not in self.problem:
+            return True
+        local = local_time(self.problem, time)
+        day, hour = local.weekday(), local.hour
+        for shift in self.problem["shifts"]:
             first, final = (_DAYS.index(name) for name in shift["days"].split("-"))
             opens, closes = int(shift["start"][:2]), int(shift["end"][:2])
             began = day - (hour < opens)
             if (hour - opens) % 24 < (closes - opens) % 24 and (began - first) % 7 <= (final - first) % 7:
                 return True
-        return "shifts" not in self.problem
+        return False
 
     def worked(self, start, end):
         """The working time between two times, which need not be whole."""

@@ -5,8 +5,9 @@ to those that matter. Numbers come from short ranges, where ties are common.
 """
 
 import math
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from zoneinfo import ZoneInfo
 
 from hypothesis import strategies as st
 
@@ -20,8 +21,9 @@ FEATURES = (
 WITHOUT_CALENDARS = tuple(feature for feature in FEATURES if feature not in CALENDARS)
 WITHOUT_DATES = tuple(feature for feature in FEATURES if feature != "shifts")
 
-ORIGIN = datetime(2027, 1, 3, 12)
-"""Hour 0 of a problem with shifts. It is a Sunday noon, so that plans cross the end of the week."""
+ORIGIN = datetime(2027, 3, 27, 20)
+"""Hour 0 of a problem with shifts: a Saturday evening, six hours before the clocks go forward in `ZONE`."""
+ZONE = ZoneInfo("Europe/Rome")
 
 _CLOCK_FIELDS = ("start", "end", "due", "release", "deadline")
 _LENGTH_FIELDS = ("duration", "min_duration", "time", "quantity")
@@ -33,8 +35,8 @@ def problems(draw, features=FEATURES, *, fractional=False, max_jobs=5, max_famil
     """A problem with some of `features` and all of `always`. It may be infeasible.
 
     Every time is a whole number unless `fractional`, which gives decimals and a few fractions such as "40/3". With
-    shifts the unit is the hour and times are dates. Every job has a name, and every family a row. A deadline leaves
-    up to `room` units for each job.
+    shifts the unit is the hour and times are dates, maybe in a time zone. Every job has a name, and every family a row.
+    A deadline leaves up to `room` units for each job.
     """
     on = {feature for feature in features if draw(st.booleans())} | set(always)
     if on & set(CALENDARS) and "instant" not in always:
@@ -103,6 +105,7 @@ def problems(draw, features=FEATURES, *, fractional=False, max_jobs=5, max_famil
         starts = [number(-2, 4 * max_jobs) for _ in range(draw(st.integers(1, 3)))]
         problem["downtime"] = [{"start": start, "end": start + number(1, 4)} for start in starts]
     if "shifts" in on:
+        problem |= {"timezone": ZONE.key} if draw(st.booleans()) else {}
         problem = _dated({"start": 0} | problem) | {"time_unit": "hours", "shifts": draw(_shifts())}
     return _written(problem)
 
@@ -118,7 +121,7 @@ def _shifts(draw):
     shifts = []
     for _ in range(draw(st.integers(1, 2))):
         start, length = draw(st.integers(0, 23)), draw(st.integers(8, 22))
-        days = draw(st.sampled_from(["Mon-Sun", "Mon-Fri", "Sun-Wed"]))
+        days = draw(st.sampled_from(["Mon-Sun", "Sat-Mon", "Sun-Wed", "Mon-Sat"]))
         shifts.append({"days": days, "start": f"{start:02}:00", "end": f"{(start + length) % 24:02}:00"})
     return shifts
 
@@ -140,7 +143,7 @@ def states(draw, problem, *, in_order=True):
     return {
         "done": [job["name"] for job in done],
         "last": done[-1]["family"] if done else problem.get("initial_family"),
-        "time": _date(time) if "shifts" in problem else time,
+        "time": _date(problem, time) if "shifts" in problem else time,
     }
 
 
@@ -149,8 +152,17 @@ def clock(value):
     if isinstance(value, str) and "T" in value:
         value = datetime.fromisoformat(value)
     if isinstance(value, datetime):
-        return Fraction((value - ORIGIN) // timedelta(microseconds=1), 3600 * 10**6)
+        origin = ORIGIN.replace(tzinfo=ZONE).astimezone(UTC) if value.tzinfo else ORIGIN
+        return Fraction((value - origin) // timedelta(microseconds=1), 3600 * 10**6)
     return Fraction(str(value))
+
+
+def local_time(problem, hours):
+    """The inverse of `clock` for a problem with shifts, rounded down to the minute."""
+    elapsed = timedelta(minutes=math.floor(60 * hours))
+    if "timezone" not in problem:
+        return ORIGIN + elapsed
+    return (ORIGIN.replace(tzinfo=ZONE).astimezone(UTC) + elapsed).astimezone(ZONE)
 
 
 def rescaled(problem, unit=1, offset=0):
@@ -172,12 +184,12 @@ def _mapped(value, convert, field=None):
     return [_mapped(item, convert) for item in value] if isinstance(value, list) else convert(field, value)
 
 
-def _date(hours):
-    return (ORIGIN + timedelta(minutes=int(60 * hours))).isoformat(timespec="minutes")
+def _date(problem, hours):
+    return local_time(problem, hours).isoformat(timespec="minutes")
 
 
 def _dated(problem):
-    return _mapped(problem, lambda field, value: _date(value) if field in _CLOCK_FIELDS else value)
+    return _mapped(problem, lambda field, value: _date(problem, value) if field in _CLOCK_FIELDS else value)
 
 
 def _written(problem):

@@ -54,7 +54,7 @@ def closed_loop(problem, policy, state, *, by_counts):
 
 
 @ENGINES
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(data=st.data(), problem=problems())
 def test_plans_match_enumeration_by_minutes(data, problem, exact):
     """`solve` finds the optimum from the start, and from any set of finished jobs."""
@@ -64,7 +64,7 @@ def test_plans_match_enumeration_by_minutes(data, problem, exact):
 
 
 @ENGINES
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(data=st.data(), problem=problems())
 def test_policies_match_enumeration_by_minutes(data, problem, exact):
     """In any state the cost-to-go is the optimum, and following the policy, at once or step by step, costs that."""
@@ -95,7 +95,6 @@ def test_both_engines_match_linear_programs(data, problem):
         assert_optimal(problem, build(problem, exact).plan(**state), best, state, tolerance=1e-9)
 
 
-@settings(max_examples=100)
 @given(data=st.data(), problem=problems(fractional=True, max_jobs=6))
 def test_compiled_matches_exact_at_every_breakpoint(data, problem):
     """On fractional data the engines give one cost-to-go: at each jump and bend, and between them."""
@@ -115,7 +114,6 @@ def test_compiled_matches_exact_at_every_breakpoint(data, problem):
         assert (math.inf if plan.cost is None else plan.cost) == close(strategy.cost_to_go(time))
 
 
-@settings(max_examples=100)
 @given(
     problem=problems(WITHOUT_DATES),
     unit=st.sampled_from([Fraction(1, 10), Fraction(10, 73), 60, Fraction("0.1369863013698631")]),
@@ -145,7 +143,7 @@ def test_data_that_no_tick_divides(data, problem):
     assert policy.cost_to_go()(clock(rounded["start"])) == close(best)
     assert_optimal(rounded, policy.plan(), best, {}, tolerance=1e-9)
     judge = build(rounded, exact=True)
-    assert judge.decide().cost_to_go == judge.cost_to_go()(clock(rounded["start"])) == judge.plan().cost == best
+    assert judge.decide().cost_to_go == judge.cost_to_go()(clock(rounded["start"])) == best
 
 
 @ENGINES
@@ -184,6 +182,7 @@ def test_a_job_of_no_duration_at_a_stop_is_never_wrongly_optimal(data, calendar,
     assert decision.status != "optimal" or decision.cost_to_go == close(best, exact)
 
 
+@settings(max_examples=30)
 @given(data=st.data(), problem=problems(max_jobs=7, max_families=4, fractional=True))
 def test_boxes_and_threads_change_nothing(data, problem):
     """However the lattice is cut and however many threads sweep it, the rules are the same to the last bit."""

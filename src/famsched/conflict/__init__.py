@@ -1,5 +1,6 @@
 """What to say about a problem that has no plan: which jobs and rules clash, and the plan that comes closest."""
 
+import logging
 import math
 import time
 
@@ -10,6 +11,8 @@ from famsched.instance import Instance
 from famsched.model.plan import Plan
 from famsched.model.problem import Problem
 from famsched.model.state import State
+
+_log = logging.getLogger("famsched")
 
 # The proof of infeasibility may have used up the limit, and a bare "no" helps nobody.
 _LEAST_SECONDS = 0.5
@@ -29,6 +32,7 @@ def explain(
     rules = smallest_conflict(instance, stop_at=began + seconds / 2)
     closest = None
     if rules.deadlines:
+        _log.info("No plan meets every deadline. Looking for the one that is least late.")
         closest = least_late_plan(problem, state, stop_at=began + seconds, exact=exact, threads=threads)
     return Plan(
         problem,

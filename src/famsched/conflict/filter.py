@@ -31,8 +31,8 @@ class _Filter:
 
     def run(self, effort: int) -> None:
         # Halving a large set asks for large proofs, so look for a small group of jobs that clashes by itself first.
-        for group in self._groups():
-            if self._prover.clash(candidate := _only(self.rules, group), effort):
+        for candidate in self._suspects():
+            if self._prover.clash(candidate, effort):
                 self.rules = candidate
                 break
         self.settled = True
@@ -60,21 +60,25 @@ class _Filter:
         elif verdict is None:
             self.settled = False
 
-    def _groups(self) -> Iterator[frozenset[int]]:
-        """Likely conflicts: a job of each family, then ever more neighbours by deadline, with those they wait for."""
+    def _suspects(self) -> Iterator[Rules]:
+        """Likely conflicts: forbidden setups, then ever more neighbours by deadline, with the jobs they wait for."""
         tasks, terms, rules = self._instance.tasks, self._instance.terms, self.rules
         if rules.forbidden:
-            yield frozenset({tasks[task].family: task for task in sorted(rules.jobs, reverse=True)}.values())
+            # These come first, because no later deadline would mend them.
+            timeless = rules._replace(deadlines=frozenset())
+            one_of_each = {tasks[task].family: task for task in sorted(rules.jobs, reverse=True)}
+            yield _only(timeless, frozenset(one_of_each.values()))
+            yield timeless
         urgent = sorted(rules.deadlines, key=lambda task: (terms[task].deadline, task))
         size = 1
         while size < 2 * len(urgent):
             for first in range(0, len(urgent) - size // 2, max(size // 2, 1)):
                 group = frozenset(urgent[first : first + size])
-                yield group
+                yield _only(rules, group)
                 final = {tasks[task].family: task for task in sorted(group) if tasks[task].family in rules.orders}
                 ahead = {task for task in rules.jobs if task < final.get(tasks[task].family, -1)} if final else set()
                 if not ahead <= group:
-                    yield group | ahead
+                    yield _only(rules, group | ahead)
             size *= 2
 
 

@@ -21,16 +21,17 @@ def least_late_plan(problem: Problem, state: State, stop_at: float, *, exact: bo
     """A plan that obeys every rule but deadlines, costed on `problem`, with the missed ones as its violations."""
     from famsched.solver import solve
 
-    def solved(variant: Problem, share: float) -> Plan:
+    def solved(variant: Problem, share: float, warm: Plan | None = None) -> Plan:
         seconds = max(share * (stop_at - time.monotonic()), _LEAST_SECONDS)
         return solve(
             variant,
             done=[problem.jobs[job].name for job in sorted(state.done)],
             last=state.last,
             time=state.time,
-            time_limit=None if seconds == math.inf else seconds,
+            time_limit=seconds,
             threads=threads,
             exact=exact,
+            warm=warm,
         )
 
     def runs_of(plan: Plan) -> list[Run]:
@@ -41,7 +42,7 @@ def least_late_plan(problem: Problem, state: State, stop_at: float, *, exact: bo
         return None
     # That plan rushes every job and ignores every price.
     plan = cost_schedule(problem, state, runs, exact=exact)
-    if cheaper := runs_of(solved(_deadlines_moved(problem, runs), 1)):
+    if cheaper := runs_of(solved(_deadlines_moved(problem, runs), 1, warm=plan)):
         plan = min(cost_schedule(problem, state, cheaper, exact=exact), plan, key=lambda each: each.cost or 0)
     return plan
 
