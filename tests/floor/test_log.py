@@ -4,16 +4,22 @@ import csv
 import io
 import shutil
 import sqlite3
-from contextlib import closing
+import tempfile
+from contextlib import closing, suppress
 from pathlib import Path
+from random import Random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from famsched import Problem
 from famsched.floor.log import Log
+from famsched.floor.requests import ConflictError
 from famsched.floor.service import Floor
 from famsched.model.errors import InputError, LimitError
 from tests.floor.serving import SHOP, names, request, settled, tell
+from tests.strategies import problems
 
 SAMPLE = Path(__file__).with_name("log-version-1.sqlite")
 
@@ -36,6 +42,41 @@ def test_a_log_of_version_1_resumes(sample):
         assert floor.record({"id": "1", "kind": "started", "job": "A"})[1]
     assert (state["now"], state["running"]["job"], state["running"]["end"], names(state)) == (7.5, "B", 10, ["D"])
     assert (state["schedule"][0]["due"], state["cost_so_far"], state["projected_cost"]) == (30, 6, 13)
+
+
+@settings(max_examples=20)
+@given(problems(max_jobs=4), st.integers())
+def test_a_restart_resumes_after_any_events(data, seed):
+    """Whatever is pressed, each order is in exactly one place, and a restart finds the machine as it was."""
+
+    def lasting(state):  # among plans of equal cost, a restart may choose another
+        return [state[key] for key in ("now", "machine", "running", "finished", "cost_so_far", "last_event")]
+
+    problem, random = Problem.from_dict(data), Random(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        with closing(Floor(Log(f"{folder}/log", problem, "manual"))) as floor:
+            state = floor.state()
+            for _ in range(20):
+                job, running = random.choice([*problem.job_index, "new"]), (state["running"] or {}).get("job")
+                choices = [
+                    request("started", job, instead_of=running),
+                    request("finished", running or job),
+                    request("down", expected=random.choice([None, 0, 2.5])),
+                    request("back"),
+                    request("clock", by=random.choice([0, 1, "7/3", 30])),
+                    request("added", job, order={"family": random.choice(problem.families), "duration": 9}),
+                    request("changed", job, order={random.choice(["due", "deadline", "release"]): state["now"]}),
+                    request("cancelled", job),
+                    request("undo", undoes=(state["last_event"] or {}).get("number")),
+                ]
+                with suppress(ConflictError, InputError):
+                    floor.record(random.choice(choices))
+                state = settled(floor)
+                placed = [each["job"] for each in (*state["finished"], state["running"], *state["schedule"]) if each]
+                assert sorted(placed) == sorted(order["job"] for order in floor.orders()["orders"])
+                assert state["plan"]["error"] is None
+        with closing(Floor(Log(f"{folder}/log"))) as floor:
+            assert lasting(settled(floor)) == lasting(state)
 
 
 @pytest.mark.parametrize(

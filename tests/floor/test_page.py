@@ -1,6 +1,7 @@
 """The operator's page, in a browser."""
 
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -19,8 +20,8 @@ def visit(page, open_floor):
     """Opens the page of a new floor."""
     with ExitStack() as servers:
 
-        def visited(problem=SHOP, token=None):
-            floor = open_floor(problem)
+        def visited(problem=SHOP, token=None, **options):
+            floor = open_floor(problem, **options)
             page.goto(servers.enter_context(on_loopback(floor, Access(token=token))))
             return floor
 
@@ -72,6 +73,19 @@ def test_another_job_can_be_reported_and_finished_early(page, visit):
     page.fill("#clock-dialog input", "5.5")
     press(page, "finish the job then")
     assert [(job["job"], job["end"]) for job in settled(floor)["finished"]] == [("C", 5.5)]
+
+
+def test_on_the_real_clock_the_buttons_report_the_present(page, visit):
+    """The plan begins at 10:31, which is as good as now. The times are Rome's, whatever the browser's zone."""
+    floor = visit(DATED, clock="real", wall=lambda: datetime.fromisoformat("2027-01-08T09:30:20Z"))
+    expect(page.locator("#phase")).to_have_text("Run now")
+    expect(page.locator("#manual")).to_be_hidden()
+    expect(page.locator("#last-end")).to_have_text("all by Mon 07:31")
+    press(page, "Ran another job instead")
+    press(page, "Is finished", within="#other-dialog li:has-text('Mon 07:00')")
+    press(page, "Started")
+    now = "2027-01-08T10:30:20+01:00"
+    assert [(event["job"], event["time"]) for event in floor.events()] == [("B", now), ("A", now)]
 
 
 def test_orders_are_added_changed_and_cancelled_with_dates(page, visit):

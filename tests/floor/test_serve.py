@@ -55,7 +55,7 @@ def test_every_acknowledged_event_survives_kill_9(problem):
             each["id"] for each in (*acknowledged, body)
         ]
         assert (state["running"]["job"], state["now"]) == ("A", len(acknowledged))
-        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGTERM)
         assert process.wait(120) == 0
     assert sorted(path.name for path in problem.parent.iterdir()) == ["shop.json", "shop.manual.sqlite"]
 

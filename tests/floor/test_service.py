@@ -70,6 +70,14 @@ def test_a_running_job_stays_put(floor):
     assert tell(floor, "changed", "A", order={"due": 3})["running"]["cost"] == 3
 
 
+def test_a_job_finishes_at_the_speed_that_it_started_with(floor):
+    """B saves 2 at 1 each. Ending sooner still is luck, and costs nothing more."""
+    tell(floor, "started", "B", duration=4)
+    with pytest.raises(ConflictError, match="started with duration 4"):
+        floor.record(request("finished", "B", duration=3))
+    assert tell(floor, "finished", "B", time=3, duration=4)["cost_so_far"] == 2
+
+
 def test_a_job_may_run_out_of_its_order(floor):
     """B first, at its nominal 6: A is then 6 late at 3 each, and C is still on time after one changeover."""
     state = tell(floor, "finished", "B", time=6)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import signal
 from contextlib import closing, suppress
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -91,6 +92,7 @@ def serve(
             web = server.create_server(floor, access)
             _introduce(log)
             console.say([f"Serving on {server.address_of(listener)} (Ctrl-C stops it)"])
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # a service manager's stop also closes the log
             with suppress(KeyboardInterrupt):
                 web.run([listener])
 
@@ -123,7 +125,7 @@ def _export(log: "Log", target: Path, inputs: list[Path | None]) -> None:
     refuse_overwrite(target, [log.path, *inputs])
     with atomic_write(target) as file:
         file.write(events_csv(log.events, log.problem.clock))
-    console.note(f"Wrote {len(log.events):,} events to {target}.")
+    console.note(f"Wrote the log, up to event {len(log.events):,}, to {target}.")
 
 
 def _introduce(log: "Log") -> None:

@@ -104,7 +104,16 @@ def _started(request: Request, job: str, outlook: Outlook) -> Details:
 
 def _finished(request: Request, job: str, outlook: Outlook) -> Details:
     _require_unfinished(job, outlook)
-    return {} if _is_running(job, outlook) else _take_up(request, job, outlook)
+    running = outlook.line.running
+    if running is None or running.job != job:
+        return _take_up(request, job, outlook)
+    given = _read(request, "duration", outlook.line.problem.clock.length)
+    if given is not None and _snapped(given, [running.duration]) != running.duration:
+        raise ConflictError(
+            f"{quote(job)} was started with duration {values.brief(running.duration)}. "
+            "Leave duration out, or undo the start and report it again."
+        )
+    return {}
 
 
 def _down(request: Request, _: None, outlook: Outlook) -> Details:

@@ -23,7 +23,9 @@ function phaseOf(state, job) {
   if (state.running?.overdue) return ["overdue", "Running, and over its time"];
   if (state.running) return ["running", `Running · ${words.length(job.remaining, state)} to go`];
   if (!job) return ["done", "Nothing to run"];
-  return words.isAhead(job.setup_start, state) ? ["wait", `Wait, and start at ${at(job.setup_start)}`] : ["run", "Run now"];
+  const caveat = state.plan.replanning && "may still change";
+  if (words.isAhead(job.setup_start, state)) return ["wait", words.joined(`Wait until ${at(job.setup_start)}`, caveat)];
+  return ["run", words.joined("Run now", caveat)];
 }
 
 function drawJobInHand(state) {
