@@ -38,7 +38,7 @@ TimeOption = Annotated[
 ]
 TimeLimitOption = Annotated[
     float | None,
-    typer.Option("--time-limit", metavar="S", help="Seconds to search before giving the best plan so far."),
+    typer.Option("--time-limit", metavar="S", help="Seconds to search. Default 60; inf for no limit."),
 ]
 ThreadsOption = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="Threads to use. Default: every core.")
