@@ -76,23 +76,28 @@ class Instance:
         jobs = [job for queue in queues.values() for job in queue]
         families = tuple(name for name in problem.families if all_time or name in queues or name == state.last)
         setups = [[problem.setup(last, family) for family in families] for last in (*families, None)]
-        longest = {family: max(row[column].time for row in setups) for column, family in enumerate(families)}
-        work = sum((problem.jobs[job].duration + longest[problem.jobs[job].family] for job in jobs), Fraction(0))
+        records = [problem.jobs[job] for job in jobs]
+        # Wildcards make many pairs share one setup. Its identity is far quicker to hash than its fractions.
+        into = {family: {id(row[at]): row[at] for row in setups} for at, family in enumerate(families)}
+        distinct = {key: setup for column in into.values() for key, setup in column.items()}
+        longest = [len(queue) * max(setup.time for setup in into[family].values()) for family, queue in queues.items()]
+        work = _total([*longest, *(job.duration for job in records)])
         wall, horizon = _wall_calendar(problem, state, jobs, work, all_time=all_time)
         now = state.time if all_time else wall.resume(state.time)
         if not all_time:
             wall = Calendar(stop for stop in wall.stops if stop[1] > now)
 
-        distinct = {setup for row in setups for setup in row}
-        records = [problem.jobs[job] for job in jobs]
         dates = [date for job in jobs for date in problem.dates[job] if date is not None]
         units = Units.fitting(
             # Floats are finest near 0, so 0 goes where the decisions are.
             origin=min((date for date in dates if date >= now), default=now),
             moments=[now, *dates, *(edge for stop in wall.stops for edge in stop)],
-            lengths=[*(s.time for s in distinct), *(x for job in records for x in (job.duration, job.min_duration))],
+            lengths=[
+                *(setup.time for setup in distinct.values()),
+                *(x for job in records for x in (job.duration, job.min_duration)),
+            ],
             rates=[x for job in records for x in (job.speedup_cost, job.tardiness_cost, job.earliness_cost)],
-            fees=[*(setup.cost for setup in distinct), *(job.late_fee for job in records)],
+            fees=[*(setup.cost for setup in distinct.values()), *(job.late_fee for job in records)],
             work=work,
             job_count=len(jobs),
         )
@@ -100,8 +105,8 @@ class Instance:
         terms = {job: _terms(problem, job, units) for job in jobs}
         chains = _chains(problem.order, queues, terms)
         column = {family: column for column, family in enumerate(families)}
-        times = {setup: units.length(setup.time) for setup in distinct}
-        costs = {setup: math.inf if setup.forbidden else units.fee(setup.cost) for setup in distinct}
+        times = {key: units.length(setup.time) for key, setup in distinct.items()}
+        costs = {key: math.inf if setup.forbidden else units.fee(setup.cost) for key, setup in distinct.items()}
         return cls(
             problem=problem,
             state=state,
@@ -115,8 +120,8 @@ class Instance:
             terms=tuple(terms[job] for chain in chains for job in chain),
             chain_offsets=tuple(accumulate(map(len, chains), initial=0)),
             families=families,
-            setup_time=tuple(tuple(times[setup] for setup in row) for row in setups),
-            setup_cost=tuple(tuple(costs[setup] for setup in row) for row in setups),
+            setup_time=tuple(tuple(times[id(setup)] for setup in row) for row in setups),
+            setup_cost=tuple(tuple(costs[id(setup)] for setup in row) for row in setups),
             begins=now,
             start=calendar.working(units.moment(now)),
             last=len(families) if state.last is None else column[state.last],
@@ -179,6 +184,11 @@ class Instance:
         return to_plan(self, self.state, [Step(*step) for step in steps], bound, proved=proved, exact=exact)
 
 
+def _total(amounts: Sequence[Fraction]) -> Fraction:
+    below = math.lcm(*(amount.denominator for amount in amounts))
+    return Fraction(sum(amount.numerator * (below // amount.denominator) for amount in amounts), below)
+
+
 def _wall_calendar(
     problem: Problem, state: State, jobs: list[int], work: Fraction, *, all_time: bool
 ) -> tuple[Calendar[Fraction], tuple[Fraction, Fraction] | None]:
@@ -204,10 +214,11 @@ def _wall_calendar(
 
 def _terms(problem: Problem, index: int, units: Units) -> Terms:
     job, (release, due, deadline) = problem.jobs[index], problem.dates[index]
+    shortest, nominal = units.length(job.min_duration), units.length(job.duration)
     return Terms(
-        shortest=units.length(job.min_duration),
-        nominal=units.length(job.duration),
-        speedup_cost=units.rate(job.speedup_cost) if job.min_duration < job.duration else 0,
+        shortest=shortest,
+        nominal=nominal,
+        speedup_cost=units.rate(job.speedup_cost) if shortest < nominal else 0,
         release=-math.inf if release is None else units.moment(release),
         due=math.inf if due is None else units.moment(due),
         deadline=math.inf if deadline is None else units.moment(deadline),

@@ -2,6 +2,8 @@
 
 Wherever possible every time is a whole number of ticks and every price a whole number of cost units. Floats hold such
 integers exactly, so the compiled engines then meet deadlines and stops as exactly as rational arithmetic does.
+
+The arithmetic here is on numerators and denominators, since with `Fraction` it would outlast a small policy's build.
 """
 
 import math
@@ -12,6 +14,7 @@ from typing import NamedTuple
 from famsched.piecewise import Number
 
 _EXACT_IN_FLOATS = 2**50
+_ratio = Fraction.as_integer_ratio
 
 
 class Units(NamedTuple):
@@ -26,48 +29,58 @@ class Units(NamedTuple):
         origin: Fraction,
         moments: Iterable[Fraction],
         lengths: Iterable[Fraction],
-        rates: list[Fraction],
-        fees: list[Fraction],
+        rates: Iterable[Fraction],
+        fees: Iterable[Fraction],
         work: Fraction,
         job_count: int,
     ) -> "Units":
         """The largest units that make all these whole, if the sums then stay exact; otherwise the problem's own."""
-        offsets = [moment - origin for moment in set(moments)]
-        tick = _common_measure([*offsets, *lengths])
-        cost = tick and _common_measure([*(rate * tick for rate in set(rates)), *fees])
-        if tick and cost:
-            span = 2 * max(map(abs, offsets)) + work
-            dearest = job_count * (max(rates, default=0) * span + 2 * max(fees, default=0))
-            if span / tick < _EXACT_IN_FLOATS and dearest / cost < _EXACT_IN_FLOATS:
-                return cls(origin, tick, cost, integral=True)
+        above, below = _ratio(origin)
+        offsets = [(top * below - above * bottom, bottom * below) for top, bottom in map(_ratio, moments)]
+        prices, charges = set(map(_ratio, rates)), set(map(_ratio, fees))
+        if tick := _common_measure({*offsets, *map(_ratio, lengths)}):
+            above, below = _ratio(tick)
+            if cost := _common_measure(charges | {(top * above, bottom * below) for top, bottom in prices}):
+                span = 2 * _largest(offsets) + float(work)
+                dearest = job_count * (_largest(prices) * span + 2 * _largest(charges))
+                if span / float(tick) < _EXACT_IN_FLOATS and dearest / float(cost) < _EXACT_IN_FLOATS:
+                    return cls(origin, tick, cost, integral=True)
         return cls(origin, Fraction(1), Fraction(1), integral=False)
 
     def length(self, length: Fraction) -> Number:
-        return _quotient(length, self.tick)
+        return _measured(*_ratio(length), self.tick)
 
     def moment(self, moment: Fraction) -> Number:
-        return _quotient(moment - self.origin, self.tick)
+        (top, bottom), (above, below) = _ratio(moment), _ratio(self.origin)
+        return _measured(top * below - above * bottom, bottom * below, self.tick)
 
     def fee(self, fee: Fraction) -> Number:
-        return _quotient(fee, self.cost)
+        return _measured(*_ratio(fee), self.cost)
 
     def rate(self, rate: Fraction) -> Number:
-        return _quotient(rate * self.tick, self.cost) if rate else 0
+        (top, bottom), (above, below) = _ratio(rate), _ratio(self.tick)
+        return _measured(top * above, bottom * below, self.cost)
 
     def wall(self, ticks: Number) -> Fraction:
         return self.origin + Fraction(ticks) * self.tick
 
 
-def _quotient(above: Fraction, below: Fraction) -> Number:
-    whole, rest = divmod(above.numerator * below.denominator, above.denominator * below.numerator)
-    return above / below if rest else whole
+def _measured(top: int, bottom: int, unit: Fraction) -> Number:
+    above, below = _ratio(unit)
+    whole, rest = divmod(top * below, bottom * above)
+    return Fraction(top * below, bottom * above) if rest else whole
 
 
-def _common_measure(amounts: Iterable[Fraction]) -> Fraction | None:
+def _largest(ratios: Iterable[tuple[int, int]]) -> float:
+    return max((abs(top) / bottom for top, bottom in ratios), default=0.0)
+
+
+def _common_measure(ratios: Iterable[tuple[int, int]]) -> Fraction | None:
     """The greatest common divisor, or None once it is hopelessly small."""
     above, below = 0, 1
-    for amount in amounts:
-        above, below = math.gcd(above, amount.numerator), math.lcm(below, amount.denominator)
+    for top, bottom in ratios:
+        common = math.gcd(top, bottom)
+        above, below = math.gcd(above, top // common), math.lcm(below, bottom // common)
         if below > _EXACT_IN_FLOATS**2:
             return None
     return Fraction(above or 1, below)
