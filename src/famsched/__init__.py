@@ -9,6 +9,7 @@ from famsched.model.problem import Problem
 
 if TYPE_CHECKING:
     from famsched import lemmas as lemmas
+    from famsched import plots as plots
     from famsched.checking import Check as Check
     from famsched.checking import check as check
     from famsched.formats.reading import read as read
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from famsched.policy.building import estimate_policy as estimate_policy
     from famsched.policy.policy import Policy as Policy
     from famsched.policy.policy import load_policy as load_policy
+    from famsched.simulation import Simulation as Simulation
+    from famsched.simulation import simulate as simulate
     from famsched.solver import Progress as Progress
     from famsched.solver import solve as solve
 
@@ -27,22 +30,24 @@ _HOMES = {
     "Check": "famsched.checking",
     "Policy": "famsched.policy.policy",
     "Progress": "famsched.solver",
+    "Simulation": "famsched.simulation",
     "build_policy": "famsched.policy.building",
     "check": "famsched.checking",
     "estimate_policy": "famsched.policy.building",
     "load_policy": "famsched.policy.policy",
     "read": "famsched.formats.reading",
+    "simulate": "famsched.simulation",
     "solve": "famsched.solver",
     "write": "famsched.formats.writing",
 }
 
-__all__ = ["Decision", "FamschedError", "InputError", "LimitError", "Plan", "Problem", "lemmas"]
+__all__ = ["Decision", "FamschedError", "InputError", "LimitError", "Plan", "Problem", "lemmas", "plots"]
 __all__ += sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "lemmas":
-        return importlib.import_module("famsched.lemmas")
+    if name in ("lemmas", "plots"):
+        return importlib.import_module(f"famsched.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'famsched' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)

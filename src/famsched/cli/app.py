@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from famsched import __version__
-from famsched.cli import check, examples, policy, serve, solve, template
+from famsched.cli import check, examples, policy, serve, simulate, solve, template
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="rich")
 
@@ -37,5 +37,6 @@ app.command("show")(policy.show)
 app.command("export")(policy.export)
 app.command("check")(check.check)
 app.command("template")(template.template)
+app.command("simulate")(simulate.simulate)
 app.command("serve")(serve.serve)
 app.command("examples")(examples.examples)

@@ -1,0 +1,98 @@
+"""`famsched simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from famsched.cli import INFEASIBLE, console, pictures
+from famsched.cli.options import JsonOption, SourcePath, ThreadsOption
+from famsched.cli.reading import Reading, reads_problem
+from famsched.model.errors import InputError, quote
+from famsched.model.problem import Problem
+from famsched.model.records import Row
+from famsched.views.pictures import write_simulation
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="What goes wrong")
+
+
+@reads_problem
+def simulate(
+    reading: Reading,
+    path: SourcePath,
+    mtbf: Annotated[str | None, _option("--mtbf", "T", 'Mean working time between failures, such as "16 h".')] = None,
+    mttr: Annotated[str | None, _option("--mttr", "T", "Mean working time to repair.")] = None,
+    slowdown: Annotated[
+        str | None, _option("--slowdown", "SHARE", "How much longer a slow job takes on average, such as 30%.")
+    ] = None,
+    slowdown_chance: Annotated[
+        str | None, _option("--slowdown-chance", "SHARE", "The share of jobs that are slow. Default: all.")
+    ] = None,
+    stop: Annotated[list[str] | None, _option("--stop", "START,END", "A stop of your own. May be repeated.")] = None,
+    stops: Annotated[Path | None, _option("--stops", "FILE", "A table of stops, with a start and an end.")] = None,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="Default: 1000, or 100 when replanning.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    replan: Annotated[
+        bool | None,
+        typer.Option(
+            "--replan/--policy",
+            help="Plan again after each disturbance, or follow a policy. Default: a policy, unless it is too large.",
+            show_default=False,
+        ),
+    ] = None,
+    threads: ThreadsOption = None,
+    outputs: pictures.PicturesOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare the policy with a fixed plan and two dispatching rules, under the same random breakdowns.
+
+    Example: famsched simulate seven-jobs.json --mtbf 30 --mttr 4 -o savings.png
+    """
+    from famsched.formats.stops import read_stops
+    from famsched.simulation import study
+    from famsched.views.simulated import simulation_lines
+
+    if mtbf is None and mttr is None and slowdown is None and slowdown_chance is None and not stop and stops is None:
+        raise InputError("Nothing goes wrong in this simulation. Add --mtbf and --mttr, --slowdown, or --stop.")
+    source = reading.source(path)
+    problem = source if isinstance(source, Problem) else source.problem
+    pictures.check_outputs(outputs, [path, stops, *problem._source.files])
+    listed = [_stop(each) for each in stop or ()]
+    if stops is not None:
+        listed += read_stops(stops, date_order=reading.date_order, decimal=reading.decimal, encoding=reading.encoding)
+    try:
+        with console.progress_line() as show:
+            result = study.simulate(
+                source,
+                mtbf=mtbf,
+                mttr=mttr,
+                slowdown=slowdown,
+                slowdown_chance=slowdown_chance,
+                stops=listed,
+                runs=runs,
+                seed=seed,
+                replan=replan,
+                threads=threads,
+                progress=lambda share: show(f"{share:.0%} of the runs"),
+            )
+    except study.NoPlanError as error:
+        console.report_error(error)
+        raise typer.Exit(INFEASIBLE) from None
+    if as_json:
+        console.say_json(result.to_dict())
+    else:
+        console.say(simulation_lines(result))
+    for output in outputs or ():
+        write_simulation(result, output)
+        console.note(f"Wrote {output}")
+
+
+def _stop(text: str) -> Row:
+    start, _, end = (part.strip() for part in text.partition(","))
+    if not start or not end:
+        raise InputError(
+            f'--stop {quote(text)} is not a start and an end. Write 4,9 or "2027-01-11 09:00,2027-01-11 12:00".'
+        )
+    return Row({"start": start, "end": end}, f"--stop {quote(text)}")

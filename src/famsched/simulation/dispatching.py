@@ -1,0 +1,133 @@
+"""The rules of thumb: earliest due date, and ATCS (apparent tardiness cost with setups; Lee, Bhaskaran and Pinedo).
+
+Both obey the order rule, release dates and forbidden setups, treat a deadline as a due date, and share one rule for
+speed and one for waiting, so that neither loses merely for ignoring part of the problem.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from famsched.instance.arrays import Floats, Ints
+from famsched.simulation.disturbances import Disturbances, Events
+from famsched.simulation.machine import Choice, Line, Mask, Situation, Strategy, play, score
+from famsched.simulation.routes import Routes
+
+Setting = Floats | float  # a number, or a column with one for each run
+
+_FORESIGHTS = (0, 3, 6, 12)  # in jobs of mean length
+_SLACK_SCALES = (0.5, 1, 2, 4, 8, 16)
+_SETUP_SCALES = (0.1, 0.25, 0.5, 1, 2)
+_REHEARSALS = 24
+
+
+class _Candidates(NamedTuple):
+    """As [run, candidate]."""
+
+    task: Ints
+    allowed: Mask
+    setup: Floats
+    idle: Floats  # after the setup, until the release
+
+
+class Dispatcher:
+    def __init__(self, line: Line, routes: Routes) -> None:
+        self._line, self._routes = line, routes
+        instance, arrays = line.instance, line.arrays
+        self._free = instance.problem.order == "free"
+        self._due, self._deadline = (
+            np.array([float(instance.calendar.working(date)) for date in dates.tolist()])
+            for dates in (line.due, line.deadline)
+        )
+        urgent = np.minimum(self._due, self._deadline)
+        never = urgent[urgent < np.inf].max(initial=float(instance.start)) + 2 * float(instance.work) + 1
+        self._urgent = np.minimum(urgent, never)
+        if not self._free:  # a job is as urgent as any that has to wait for it
+            for chain in np.split(self._urgent, arrays.chain_offsets[1:-1]):
+                chain[:] = np.minimum.accumulate(chain[::-1])[::-1]
+        weight = line.tardiness_cost + line.late_fee / line.mean_length
+        heaviest = weight.max() or 1.0
+        weight = np.where(self._deadline < np.inf, heaviest, np.maximum(weight, 1e-6 * heaviest))
+        self._log_ratio = np.log(weight / np.maximum(arrays.nominal, 1e-3 * line.mean_length))
+        setups = arrays.setup_time[np.isfinite(arrays.setup_cost) & (arrays.setup_time > 0)]
+        self._mean_setup = float(setups.mean()) if len(setups) else line.mean_length
+
+    def tuned_rules(self, disturbances: Disturbances, seed: list[int]) -> dict[str, Strategy]:
+        """Each rule at the settings that do best in rehearsals, which have events of their own and no given stops."""
+        line, rehearsals = self._line, _REHEARSALS if disturbances.random else 1
+
+        def tuned(rule: Callable[..., Choice], *choices: Sequence[float]) -> Strategy:
+            grid = np.array(list(itertools.product(*choices)))
+            events = Events(line.instance, disturbances._replace(stops=()), rehearsals, seed, copies=len(grid))
+            result = score(line, play(line, partial(rule, *np.repeat(grid, rehearsals, axis=0).T[:, :, None]), events))
+            cost, missed = (each.reshape(len(grid), -1).mean(axis=1) for each in (result.cost, result.missed_deadlines))
+            return partial(rule, *grid[np.lexsort([cost, missed.round(1)])[0]])
+
+        hurries = _FORESIGHTS if (line.arrays.shortest < line.arrays.nominal).any() else (0,)
+        return {
+            "earliest_due": tuned(self.earliest_due, hurries),
+            "atcs": tuned(self.atcs, hurries, _SLACK_SCALES, _SETUP_SCALES),
+        }
+
+    def earliest_due(self, foresight: Setting, situation: Situation) -> Choice:
+        """Of the jobs that could start at once, the one due first; if there is none, the one released first."""
+        candidates = self._candidates(situation)
+        idle = np.where(candidates.allowed, candidates.idle, np.inf)
+        soonest = candidates._replace(allowed=idle == idle.min(axis=1, keepdims=True))
+        return self._choice(situation, soonest, -self._urgent[candidates.task], foresight)
+
+    def atcs(self, foresight: Setting, slack_scale: Setting, setup_scale: Setting, situation: Situation) -> Choice:
+        """The job with the highest index, here as its logarithm."""
+        line, candidates = self._line, self._candidates(situation)
+        slack = np.maximum((self._urgent - line.arrays.nominal)[candidates.task] - situation.now[:, None], 0)
+        priority = self._log_ratio[candidates.task] - slack / (slack_scale * line.mean_length)
+        priority -= (candidates.setup + candidates.idle) / (setup_scale * self._mean_setup)
+        return self._choice(situation, candidates, priority, foresight)
+
+    def _candidates(self, situation: Situation) -> _Candidates:
+        arrays = self._line.arrays
+        if self._free:
+            task, allowed = np.broadcast_to(np.arange(self._line.size), situation.waiting.shape), situation.waiting
+        else:
+            heads = arrays.chain_offsets[:-1] + situation.counts
+            task, allowed = np.minimum(heads, arrays.chain_offsets[1:] - 1), heads < arrays.chain_offsets[1:]
+        family = arrays.family[task[0]]
+        if (open_families := self._routes.open_families(situation)) is not None:
+            allowed = allowed & open_families[:, family]
+        setup = arrays.setup_time[:, family][situation.row]
+        return _Candidates(task, allowed, setup, np.maximum(arrays.release[task] - situation.now[:, None] - setup, 0))
+
+    def _choice(self, situation: Situation, candidates: _Candidates, priority: Floats, foresight: Setting) -> Choice:
+        best = np.arange(len(priority)), np.where(candidates.allowed, priority, -np.inf).argmax(axis=1)
+        task, ready = candidates.task[best], situation.now + candidates.setup[best] + candidates.idle[best]
+        duration = self._duration(situation, task, ready, foresight)
+        return Choice(task, duration, self._held_until(situation, task) - duration)
+
+    def _duration(self, situation: Situation, task: Ints, ready: Floats, foresight: Setting) -> Floats:
+        """Full speed if the jobs overdue or soon due would lose more than it costs; else on time, if that pays."""
+        line, arrays = self._line, self._line.arrays
+        shortest, nominal, price = arrays.shortest[task], arrays.nominal[task], arrays.speedup_cost[task]
+        if (shortest == nominal).all():
+            return nominal
+        soon = (ready + shortest)[:, None] + foresight * line.mean_length
+        at_stake = (situation.waiting & (self._due < soon)) @ line.tardiness_cost
+        on_time = np.clip(self._due[task] - ready, shortest, nominal)
+        saved = (np.maximum(at_stake, line.tardiness_cost[task]) - price) * (nominal - on_time) + line.late_fee[task]
+        duration = np.where((ready + shortest <= self._due[task]) & (saved > 0), on_time, nominal)
+        duration = np.where(at_stake > price, shortest, duration)
+        room = self._deadline[task] - ready
+        return np.where(room + line.slack(ready) >= shortest, np.clip(room, shortest, duration), duration)
+
+    def _held_until(self, situation: Situation, task: Ints) -> Floats:
+        """A job with an earliness cost ends as near its due date as leaves time for the others, each with a setup."""
+        arrays = self._line.arrays
+        if not arrays.waits[task].any():
+            return np.full(len(task), -np.inf)
+        order = np.argsort(self._urgent)
+        others = situation.waiting[:, order] & (order != task[:, None])
+        needed = np.cumsum(others * (arrays.nominal + arrays.setup_time.mean(axis=0)[arrays.family])[order], axis=1)
+        latest = np.where(others, self._urgent[order] - needed, np.inf).min(axis=1)
+        return np.where(arrays.waits[task], np.minimum(latest, self._urgent[task]), -np.inf)

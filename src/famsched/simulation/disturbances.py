@@ -1,0 +1,151 @@
+"""What goes wrong: the user's description of it, and the events drawn from that for a batch of runs."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from famsched.instance import Instance
+from famsched.instance.arrays import Floats
+from famsched.model import values
+from famsched.model.calendar import calendar_of
+from famsched.model.errors import Fault, InputError, quote
+from famsched.model.problem import Problem
+
+Length = Fraction | float | timedelta | str | None
+Share = Fraction | float | str | None
+
+MOST_FAILURES = 10_000  # in a run, on average
+_DRAWN_AT_FIRST = 8
+
+
+class Disturbances(NamedTuple):
+    """Lengths and times are numbers on the problem's clock."""
+
+    mtbf: Fraction | None = None
+    mttr: Fraction | None = None
+    slowdown: Fraction = Fraction(0)
+    slowdown_chance: Fraction = Fraction(1)
+    stops: tuple[tuple[Fraction, Fraction], ...] = ()
+
+    @classmethod
+    def read(
+        cls,
+        problem: Problem,
+        mtbf: Length,
+        mttr: Length,
+        slowdown: Share,
+        slowdown_chance: Share,
+        stops: Iterable[Mapping[str, Any]],
+    ) -> "Disturbances":
+        faults: list[Fault] = []
+
+        def read(name: str, value: object, reader: Callable[[object], Fraction]) -> Fraction | None:
+            try:
+                return None if value is None else reader(value)
+            except ValueError as reason:
+                faults.append(Fault(name, f"{quote(value)} {reason}"))
+                return None
+
+        between, repair = read("mtbf", mtbf, problem.clock.length), read("mttr", mttr, problem.clock.length)
+        overrun, chance = read("slowdown", slowdown, _share), read("slowdown_chance", slowdown_chance, _share)
+        if between == 0:
+            faults.append(Fault("mtbf", "with 0 the machine never works. Give the mean time between failures."))
+        if (mtbf is None) != (mttr is None):
+            faults.append(Fault("mttr" if mttr is None else "mtbf", "is missing. Breakdowns need both mtbf and mttr."))
+        if chance is not None and chance > 1:
+            faults.append(Fault("slowdown_chance", f"{quote(slowdown_chance)} is over 1. Write it as 0.2 or 20%."))
+        if slowdown_chance is not None and slowdown is None:
+            faults.append(Fault("slowdown", "is missing. Say how much longer a slow job takes, such as 30%."))
+        listed = _stops(problem, stops, faults)
+        if listed and mtbf is not None:
+            faults.append(Fault("stops", "cannot be mixed with random breakdowns. Give stops, or mtbf and mttr."))
+        if faults:
+            raise InputError(faults)
+        return cls(between, repair, overrun or Fraction(0), Fraction(1) if chance is None else chance, listed)
+
+    @property
+    def random(self) -> bool:
+        return bool(self.mttr or (self.slowdown and self.slowdown_chance))
+
+    def failures(self, span: float) -> float:
+        """How many breakdowns a run that keeps the machine for `span` meets on average."""
+        if not self.mtbf or not self.mttr:
+            return 0.0
+        count = span * float(1 + self.slowdown * self.slowdown_chance) / float(self.mtbf)
+        if count > MOST_FAILURES:
+            raise InputError(
+                f"mtbf: {values.brief(self.mtbf)} means about {count:,.0f} failures in each run, and the limit is "
+                f"{MOST_FAILURES:,}. Check its unit."
+            )
+        return count
+
+
+def _share(value: object) -> Fraction:
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        return values.amount(value.rstrip()[:-1]) / 100
+    return values.amount(value)
+
+
+def _stops(
+    problem: Problem, stops: Iterable[Mapping[str, Any]], faults: list[Fault]
+) -> tuple[tuple[Fraction, Fraction], ...]:
+    """Stops are written like downtime, so a problem with the same clock and no jobs reads them."""
+    if isinstance(stops, list | tuple) and not stops:
+        return ()
+    clock = {key: value for key, value in problem.to_dict().items() if key in ("time_unit", "timezone")}
+    if problem.clock.unit:
+        clock["time_unit"] = problem.clock.unit
+    try:
+        return Problem._restore({"start": problem.start, **clock, "downtime": stops}).downtime
+    except InputError as error:
+        faults += [Fault(fault.place.replace("downtime", "stops", 1), fault.message) for fault in error.faults]
+        return ()
+
+
+class Events:
+    """The stops and slowdowns of `runs` runs, `copies` times over. Only the machine reads them: no strategy does.
+
+    Stops lie in the instance's working time, so the machine neither fails nor is repaired outside its shifts. They
+    strike whether it is busy or idle, which is what lets every strategy meet the very same ones.
+    """
+
+    def __init__(
+        self, instance: Instance, disturbances: Disturbances, runs: int, seed: list[int], copies: int = 1
+    ) -> None:
+        self.runs, self._copies = runs * copies, copies
+        self._random = np.random.default_rng([*seed, 0])
+        self.stretch = np.ones((self.runs, len(instance.tasks)))
+        if disturbances.slowdown:
+            random, shape = np.random.default_rng([*seed, 1]), (runs, len(instance.problem.jobs))
+            extra = random.exponential(float(disturbances.slowdown), shape)
+            extra *= random.random(shape) < float(disturbances.slowdown_chance)
+            self.stretch += np.tile(extra[:, [task.job for task in instance.tasks]], (copies, 1))
+        if disturbances.mtbf and disturbances.mttr:
+            self._means = np.array([[disturbances.mtbf], [disturbances.mttr]], np.float64) / float(instance.units.tick)
+            self._edges = self._drawn(_DRAWN_AT_FIRST, np.full(self.runs, float(instance.start)))
+        else:
+            listed = np.array([*_in_working_time(instance, disturbances.stops), (np.inf, np.inf)])
+            self._edges = np.broadcast_to(listed[:, :, None], (len(listed), 2, self.runs))
+
+    def edges(self, count: int) -> Floats:
+        """At least `count` stops, as [stop, start or end, run]. They are drawn in one order, whoever asks first."""
+        while len(self._edges) < count:
+            self._edges = np.concatenate([self._edges, self._drawn(len(self._edges), self._edges[-1, 1])])
+        return self._edges
+
+    def _drawn(self, count: int, after: Floats) -> Floats:
+        lengths = self._random.standard_exponential((count, 2, self.runs // self._copies)) * self._means
+        edges: Floats = after + np.tile(lengths, self._copies).reshape(2 * count, self.runs).cumsum(axis=0)
+        return edges.reshape(count, 2, self.runs)
+
+
+def _in_working_time(instance: Instance, stops: tuple[tuple[Fraction, Fraction], ...]) -> list[tuple[float, float]]:
+    if not stops:
+        return []
+    since = instance.horizon[0] if instance.horizon else None
+    calendar = calendar_of(instance.problem, since, max(instance.begins, *(end for _, end in stops)), Fraction(0))
+    spans = ([float(instance.units.moment(calendar.working(edge))) for edge in stop] for stop in sorted(stops))
+    return [(start, end) for start, end in spans if start < end]

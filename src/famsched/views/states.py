@@ -1,0 +1,158 @@
+"""One state of a policy over time: its cost-to-go, and its strategy."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from famsched.model.errors import InputError, quote
+from famsched.model.problem import Problem
+from famsched.model.state import Done, State, Time
+from famsched.piecewise import Number, Piece
+from famsched.policy.policy import Policy
+from famsched.policy.strategy import Strategy, read_time
+from famsched.views import functions, style
+from famsched.views.style import INK, LATE, label
+from famsched.views.timeaxis import TimeAxis
+
+Window = tuple[Number, Number]
+
+_SIZE = (9.0, 3.8)
+_DASHES = ("--", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 2)))
+
+
+def cost_to_go(
+    policy: Policy,
+    done: Done = None,
+    last: str | None = None,
+    *,
+    span: tuple[Time, Time] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A state's cost-to-go over time, with the cost on condition that each family runs next."""
+    state = State.of(require_policy(policy).problem, done, last)
+    best = policy._strategy(state, None)
+    return draw_costs(policy, state, best, window(policy, state, best, span), ax)
+
+
+def strategy(
+    policy: Policy,
+    done: Done = None,
+    last: str | None = None,
+    *,
+    span: tuple[Time, Time] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Which job a state runs next, and for how long, by the time at which the machine is free."""
+    state = State.of(require_policy(policy).problem, done, last)
+    best = policy._strategy(state, None)
+    return draw_rules(state, best, window(policy, state, best, span), ax)
+
+
+def require_policy(policy: object) -> Policy:
+    if not isinstance(policy, Policy):
+        raise InputError(f"{quote(policy)} is not a policy. Pass what famsched.build_policy returns.")
+    return policy
+
+
+def window(policy: Policy, state: State, shown: Strategy, span: tuple[Time, Time] | None = None) -> Window:
+    """The user's span of time, or else the one in which something happens."""
+    if span is not None:
+        since, until = (read_time(policy._instance, time) for time in span)
+        if since >= until:
+            raise InputError(f"span: {quote(span[0])} is not before {quote(span[1])}. Give the earlier time first.")
+        return since, until
+    changes = [*shown.cost_to_go.breakpoints, *(rule.until for rule in shown.rules if rule.until < math.inf)]
+    if shown.horizon is None:
+        return functions.around(changes or [state.time])
+    # On shifts the function bends at every stop for weeks, but after the last due date nothing new happens.
+    left = (shown.problem.dates[job].due for job in range(len(shown.problem.jobs)) if job not in state.done)
+    day = 86400 / shown.problem.clock.unit_seconds
+    until = min(max([state.time + day, *(due for due in left if due is not None)]), shown.cost_to_go.finite_until)
+    since = shown.horizon[0]
+    return since, min(max(until + (until - since) / 10, since + day), shown.horizon[1])
+
+
+def draw_costs(
+    policy: Policy, state: State, shown: Strategy, span: Window, ax: Axes | None, given: str | None = None
+) -> Axes:
+    """`given` is the family that `shown` is conditioned on, if any."""
+    problem, at = policy.problem, TimeAxis(policy.problem.clock)
+    ax = style.prepared(
+        ax, _SIZE, f"Cost to go {_described(problem, state)}" + (f", if {label(given)} runs next" if given else "")
+    )
+    if not shown.cost_to_go.pieces:
+        return style.say(ax, "No plan from this state meets every rule, at any time.")
+    parts = functions.stretches(shown.cost_to_go.pieces, *span)
+    entries = [(functions.draw(ax, parts, at, color="#c3cad2", linewidth=6, zorder=2), "cost to go")]
+    families, colours = list(state.remaining(problem)), style.family_colours(problem)
+    for index, family in enumerate(families if len(families) > 1 and given is None else ()):
+        if curve := functions.stretches(policy._strategy(state, family).cost_to_go.pieces, *span):
+            look = {"color": style.as_line(colours[family]), "linestyle": _DASHES[index % len(_DASHES)]}
+            entries.append(
+                (functions.draw(ax, curve, at, linewidth=1.5, zorder=3, **look), f"{label(family, 16)} next")
+            )
+    if highest := max((cost for part in parts for _, cost in part), default=0):
+        ax.set_ylim(-0.02 * highest, min(ax.get_ylim()[1], 2 * highest))
+    ax.set_ylabel("cost")
+    style.mark_amounts(ax.yaxis)
+    _finish(ax, shown, span, shown.cost_to_go.breakpoints, entries)
+    return ax
+
+
+def draw_rules(state: State, shown: Strategy, span: Window, ax: Axes | None) -> Axes:
+    problem, at = shown.problem, TimeAxis(shown.problem.clock)
+    ax = style.prepared(ax, _SIZE, f"What to run {_described(problem, state)}")
+    if not shown.rules:
+        return style.say(ax, "No jobs are left to run." if shown.cost_to_go.pieces else "No plan meets every rule.")
+    colours, keys = style.family_colours(problem), dict[str, Artist]()
+    rules = [rule for rule in shown.rules if rule.until > span[0] and rule.since < span[1]]
+    ends: list[tuple[float, float]] = []
+    for (job, family), group in groupby(rules, lambda rule: (rule.job, rule.family)):
+        run, colour = list(group), style.as_line(colours[family])
+        since, until = max(run[0].since, span[0]), min(run[-1].until, span[1])
+        parts = functions.stretches((Piece(rule.until, *rule.duration) for rule in run), since, until)
+        keys[family] = functions.draw(ax, parts, at, color=colour, linewidth=2.4, solid_capstyle="butt")
+        ax.axvspan(at(since), at(until), facecolor=colour, alpha=0.12, zorder=0)
+        ends += [point for part in parts for point in part]
+        if (until - since) / (span[1] - span[0]) > 0.0095 * (len(label(job, 14)) + 1):
+            place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
+            ax.text(at((since + until) / 2), 0.98, label(job, 14), fontsize=style.SMALL, color=INK, **place)  # type: ignore[arg-type]
+    entries = [(keys[family], label(family, 16)) for family in problem.families if family in keys]
+    if waits := [rule for rule in rules if rule.start is not None]:
+        for rule in waits:
+            times = at.each((max(rule.since, span[0]), min(rule.until, span[1])))
+            ax.plot(times, [float(rule.duration.intercept)] * 2, color="white", linewidth=2.6, linestyle=(0, (1, 1)))
+        entries.append((Line2D([], [], color=style.MUTED, linewidth=2.4, linestyle=(0, (1, 1))), "after a wait"))
+    ax.set_ylim(0, 1.2 * max((duration for _, duration in ends), default=0) or 1)
+    ax.set_ylabel(f"duration ({problem.clock.unit}s)" if problem.clock.unit else "duration")
+    _finish(ax, shown, span, [rule.until for rule in rules], entries)
+    return ax
+
+
+def _finish(ax: Axes, shown: Strategy, span: Window, marks: Sequence[Number], keys: list[tuple[Artist, str]]) -> None:
+    clock, last = shown.problem.clock, shown.cost_to_go.finite_until
+    at = TimeAxis(clock)
+    at.apply(ax, *span, "when the machine is free")
+    if not clock.dated and len(marks) <= 16:
+        functions.mark_breakpoints(ax, marks)
+    if last < span[1]:
+        keys.append(shade_infeasible(ax, at(max(last, span[0])), at(span[1])))
+    style.legend_above(ax, keys)
+
+
+def shade_infeasible(ax: Axes, since: float, until: float) -> tuple[Artist, str]:
+    look = {"facecolor": "#fbeeee", "edgecolor": "#e8b9bb", "hatch": "///", "linewidth": 0}
+    ax.axvspan(since, until, zorder=0, **look)  # type: ignore[arg-type]
+    ax.axvline(since, color=LATE, linewidth=1)
+    return Patch(**look), "no plan meets every rule"  # type: ignore[arg-type]
+
+
+def _described(problem: Problem, state: State) -> str:
+    count = len(state.done)
+    done = f"with {count} of {len(problem.jobs)} jobs done" if count else "from the start"
+    return done + (f", after {label(state.last)}" if state.last and count else "")
