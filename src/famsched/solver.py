@@ -19,7 +19,8 @@ from famsched.policy.lattice import Lattice
 
 DEFAULT_TIME_LIMIT = 60.0
 
-_POLICY_SECONDS = 0.1  # a policy that takes no longer on one thread is done before a search would be
+# A search takes about this long for each job at best. A policy that is built sooner, and within a moment, is used.
+_SEARCH_SECONDS_PER_JOB, _MOMENT = 0.0015, 0.4
 _DEFAULT_MEMORY = 4e9
 _RESIDENT_MEMORY = 250e6  # Python with NumPy, Numba and the kernels loaded
 _LEAST_MEMORY = 50e6
@@ -103,7 +104,8 @@ class _Run(NamedTuple):
     def best_plan(self, instance: Instance, warm: Plan | None) -> Plan:
         if is_instant(instance):
             return self._reported(self._by_policy(instance, exact=True))
-        if not self.exact and _policy_seconds(instance, exact=False) < _POLICY_SECONDS:
+        soon = min(_SEARCH_SECONDS_PER_JOB * len(instance.tasks), _MOMENT)
+        if not self.exact and _policy_seconds(instance, exact=False) < soon:
             plan, finished = self._reported(self._by_policy(instance, exact=False)), True
         else:
             plan, finished = self._by_search(instance, warm)

@@ -18,7 +18,6 @@ from famsched.search.regrets import Guide, Regrets
 from famsched.search.shop import Shop, curve, mean_length
 from famsched.search.timing import Timed
 
-_CORE_REACH = 12  # mean lengths to each side of where the best plan has a task
 _FIRST_CELLS, _MOST_CELLS = 6e6, 40e6
 _BYTES_PER_CELL = 50
 _MOST_PAIR_CELLS = 1e8  # families squared times cells: one sweep must stay short enough to keep a time limit
@@ -38,7 +37,9 @@ class Relaxation:
         self._shop, self._check, self._length = shop, check, mean_length(shop)
         self._most_cells = min(_MOST_CELLS, memory / _BYTES_PER_CELL)
         self._windows = first_windows(shop, cutoff)
-        self._core = self._around(plan, _CORE_REACH)
+        # A task may move by about a round of all the chains, and early costs less than late.
+        chains = min(max(len(shop.chain_offsets) - 1, 6), 30)
+        self._core = self._around(plan, 2 * chains, 1.2 * chains)
         self._step, self._loss = self._choose_step(self._length / 128, min(_FIRST_CELLS, self._most_cells))
         lengths = shop.nominal + shop.setup_time[:-1].mean() / 2
         guess = _guess(shop, plan)
@@ -55,9 +56,10 @@ class Relaxation:
     def rewards(self) -> Floats:
         return self._ascent.rewards
 
-    def _around(self, plan: Timed, reach: float) -> Windows:
+    def _around(self, plan: Timed, sooner: float, later: float) -> Windows:
+        """Windows that reach this many mean lengths from where `plan` has each task."""
         ends = plan.ends[np.argsort(plan.sequence)]
-        return Windows(ends - reach * self._length, ends + reach * self._length)
+        return Windows(ends - sooner * self._length, ends + later * self._length)
 
     def _choose_step(self, wanted: float, cells: float) -> tuple[float, float]:
         earliest, latest = self._windows
@@ -66,15 +68,14 @@ class Relaxation:
         finest = max(wanted, covered / cells, families**2 * span / _MOST_PAIR_CELLS)
         return best_step(self._shop, finest, max(1.5 * finest, 4 * wanted))
 
-    def refine(self) -> bool:
-        """Go over to a finer grid, if rounding loses enough to matter and there is room for one."""
-        if self._loss > 1e-4 * self._length:
+    def refine(self, gap: float) -> None:
+        """Go over to a finer grid, if rounding loses more of `gap` than climbing would gain and there is room."""
+        lost = abs(self.rewards).sum() * self._loss / self._length
+        if lost > max(self.promise, 0.05 * gap):
             step, loss = self._choose_step(self._step / 8, self._most_cells)
             if loss < 0.6 * self._loss:
                 self._step, self._loss, self.promise = step, loss, math.inf
                 self._ascent.forget()
-                return True
-        return False
 
     def effort(self, iterations: int) -> float:
         """Roughly the seconds that `climb` and `certify` take, from sizes alone."""
@@ -86,7 +87,7 @@ class Relaxation:
         return float(sweeps + 7e-8 * full + 2e-4 * len(latest))
 
     def climb(self, iterations: int, plan: Timed) -> None:
-        self._core = _union(self._core, self._around(plan, 2))
+        self._core = _union(self._core, self._around(plan, 2, 2))
         core = Windows(*(np.clip(side, *self._windows) for side in self._core))
         grid, ascent = grid_of(self._shop, core, self._step), self._ascent
         tables = tables_for(grid)

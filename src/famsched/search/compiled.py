@@ -67,3 +67,11 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 # Start loading array[index] into the cache. The index may be out of range.
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+
+
+def _plain(typing_context: Any, number: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, values: values[0]
+
+
+# A constant as an ordinary integer. A literal passed to a function has that function compiled once more.
+plain: Callable[[int], int] = intrinsic(_plain)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -18,13 +20,14 @@ class Crew:
     def __init__(self, threads: int, seconds: float) -> None:
         self._helpers = threads - 1
         self._pool = ThreadPoolExecutor(max(1, self._helpers), thread_name_prefix="famsched-search")
+        self.halt = np.zeros(1, np.bool_)  # for kernels, which cannot read the clock
         self._seconds, self._deadline = seconds, time.monotonic() + seconds
 
     def extend(self, seconds: float) -> None:
         self._deadline += seconds if self._deadline > -math.inf else 0
 
     def stop(self) -> None:
-        self._deadline = -math.inf
+        self._deadline, self.halt[0] = -math.inf, True
 
     def stopped(self) -> bool:
         return time.monotonic() >= self._deadline

@@ -4,6 +4,7 @@ How much each part gets is decided from counts of work, never from the clock or 
 ends a search. So a search that ends in a proof has taken the same steps every time, and holds the same plan.
 """
 
+import contextlib
 import itertools
 import logging
 import math
@@ -25,9 +26,10 @@ from famsched.search.timing import Timed, timed
 
 _log = logging.getLogger("famsched.search")
 
-_SECONDS_PER_MOVE = 4e-6
-_SECONDS_PER_EXTENSION = 2e-7  # of one label by one chain
-_HEATS = (0.5, 0.2, 1.0, 0.1)
+_SECONDS_PER_MOVE = 1.5e-6
+_SECONDS_PER_EXTENSION = 1.2e-7  # of one label by one chain
+_HEATS = (1.0, 0.4, 1.5, 0.7)  # in turn, as multiples of the natural heat
+_WIDEST = 10**8  # labels at a stage; beyond it their rows would outrun 32-bit tags
 
 
 class Search:
@@ -60,13 +62,11 @@ class Search:
             self._offer(first)
             if self.finished or self._crew.stopped():
                 return
-        self._anneal([40 * len(self.shop.family)] * 2, heat=0.1)
-        try:
+        self._anneal([100 * len(self.shop.family)] * 2, heat=0.3)
+        with contextlib.suppress(StoppedError):
             self._rounds(rewards)
-        except StoppedError:
-            return
         while not self.finished and not self._crew.stopped():
-            self._anneal([2000 * len(self.shop.family)] * 2, heat=0.05)
+            self._anneal([2000 * len(self.shop.family)] * 2, heat=0.2)
 
     def exercise(self) -> None:
         """Call every kernel once."""
@@ -80,35 +80,36 @@ class Search:
 
     def _rounds(self, rewards: Floats | None) -> None:
         """Return when finished, or when no further pass can end in time."""
-        if self.finished:
+        if self.finished or self._crew.stopped():
             return
-        shop, check = self.shop, self._crew.check
-        relaxation = Relaxation(shop, self._plan(), self._cutoff, rewards, self._memory / 2, check)
+        shop, tasks = self.shop, len(self.shop.family)
+        relaxation = Relaxation(shop, self._plan(), self._cutoff, rewards, self._memory / 2, self._crew.check)
         forward = Forward(shop, lattice_of(self._instance), self._crew, int(self._memory / 2))
         per_label = _SECONDS_PER_EXTENSION * (len(shop.chain_offsets) + 2)
-        iterations, width, climbing, passing, share = 30, 16, 0.0, 0.0, 0.5
-        certificate = None
-        while True:
+        iterations, width, share = 30 if rewards is None else 15, 16, 0.5
+        climbing = passing = 0.0  # the effort spent on each
+        certificate, outcome, tried = None, None, None
+        while not self.finished:
+            relaxation.refine(self._to_beat - self.bound)
             promise = relaxation.promise / (self._to_beat - self.bound)
-            pressing = promise > 0.1 or (promise < 0.03 and relaxation.refine())
-            if certificate is None or pressing or (promise > 0.001 and climbing < passing / 3):
-                effort = relaxation.effort(iterations)
-                certificate = None  # frees its tables
+            if certificate is None or promise > 0.1 or (promise > 0.002 and climbing < passing / 3):
+                effort, certificate = relaxation.effort(iterations), None  # the old guide's memory is needed
                 certificate = self._climb(relaxation, iterations, effort)
                 climbing, iterations = climbing + effort, min(iterations + 10, 150)
-                width = max(width, int(0.3 * effort / per_label / len(shop.family)))
-                pressing = relaxation.promise > 0.1 * (self._to_beat - self.bound)
+                width = max(width, int(0.3 * effort / per_label / tasks))
             if self.finished or certificate.guide is None:
                 return
-            outcome = self._pass(forward, certificate.guide, certificate.noise, width)
+            # With no memory for a wider pass, only a better plan or a better guide can change its outcome.
+            if outcome is None or not outcome.cramped or tried != (self._to_beat, climbing):
+                tried = self._to_beat, climbing
+                outcome = self._pass(forward, certificate.guide, certificate.noise, width)
+                passing += outcome.work * per_label
             if self.finished or outcome.hurried:
                 return
-            check()
-            effort = outcome.work * per_label
-            passing += effort
-            if not pressing or passing < climbing / 10:
-                width *= 3 if effort > 0.3 else 5
-                before = self._plan().cost
+            self._crew.check()
+            if relaxation.promise <= 0.1 * (self._to_beat - self.bound) or passing < climbing / 10:
+                effort, before = outcome.work * per_label, self._plan().cost
+                width = min(width * (3 if effort > 0.3 else 5), _WIDEST)
                 self._anneal([int(share * effort / 2 / _SECONDS_PER_MOVE)] * 2)
                 share = min(2.0, share * 2) if self._plan().cost < before else max(0.05, share / 3)
 
@@ -136,11 +137,9 @@ class Search:
         certificates = []
 
         def climb() -> None:
-            try:
+            with contextlib.suppress(StoppedError):  # the annealing beside it still has a plan to hand in
                 relaxation.climb(iterations, plan)
                 certificates.append(relaxation.certify(cutoff))
-            except StoppedError:
-                pass
 
         self._anneal([int(0.8 * effort / _SECONDS_PER_MOVE)], beside=climb)
         self.rewards = relaxation.rewards
@@ -160,7 +159,7 @@ class Search:
             warmth = scale * (
                 heat or _HEATS[seed % len(_HEATS)] * min(1.0, (moves / len(start.sequence) / 1000) ** 0.3)
             )
-            jobs.append(partial(anneal, self._land, start.sequence, moves, warmth, seed, self._crew.stopped))
+            jobs.append(partial(anneal, self._land, start.sequence, moves, warmth, seed, self._crew))
         for sequence in self._crew.map(lambda job: job(), jobs + ([beside] if beside else [])):
             if sequence is not None:
                 self._offer(sequence)

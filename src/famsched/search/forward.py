@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     cost: float  # of that plan
     floor: float  # every plan that the pass did not rule out by its cutoff, nor beat, costs at least this
     work: int  # labels extended
+    cramped: bool  # memory allowed less than the width
     hurried: bool  # the width was cut to end in time, so the outcome depends on the clock
 
 
@@ -79,7 +80,7 @@ class Forward:
             np.zeros((1, words), np.int64), np.array([-1]), np.array([-np.inf]), np.arange(2), np.zeros((1, 4))
         )
         trail = _Trail(self._memory // 4)
-        floor, work, hurried, began = math.inf, 0, False, time.monotonic()
+        floor, work, cramped, hurried, began = math.inf, 0, False, False, time.monotonic()
         for left in range(len(self._shop.family), 0, -1):
             if floor < cutoff and (seconds := self._crew.last_seconds()) is not None:
                 # The pass has lost its proof already. Cut short, it would give no plan either.
@@ -87,19 +88,20 @@ class Forward:
                 width, hurried = min(width, affordable), hurried or affordable < width
             # A stage's labels exist twice while its chunks are joined, beside those of the stage before.
             room = max(1, min(width, self._memory // 6 * len(labels.task) // sum(array.nbytes for array in labels)))
+            cramped = cramped or room < min(width, len(labels.task))
             floor = min(floor, _thin(labels, room))
             groups = self._gather(labels, trail)
             work += min(room, len(labels.task))
             children, dropped = self._extend(guide, labels, groups, cutoff, room)
             if children is None:
-                return Outcome(None, math.inf, min(floor, float(labels.estimate.min())), work, hurried)
+                return Outcome(None, math.inf, min(floor, float(labels.estimate.min())), work, cramped, hurried)
             labels, floor = children, min(floor, dropped)
             if len(labels.task) == 0:
-                return Outcome(None, math.inf, floor, work, hurried)
+                return Outcome(None, math.inf, floor, work, cramped, hurried)
         finals = labels.rows[labels.ends[1:] - 1]
         best = finals[:, INTERCEPT].argmin()
         sequence = np.array([*trail.path(int(finals[best, TAG])), labels.task[best]], np.int64)
-        return Outcome(sequence, float(finals[best, INTERCEPT]), floor, work, hurried)
+        return Outcome(sequence, float(finals[best, INTERCEPT]), floor, work, cramped, hurried)
 
     def _gather(self, labels: Labels, trail: "_Trail") -> Groups:
         count = len(labels.task)
@@ -143,7 +145,7 @@ class Forward:
 
     def _chunk_of(self, guide: Guide, labels: Labels, groups: Groups, cutoff: float) -> Labels:
         own = self._own
-        if not hasattr(own, "bench") or len(own.bench.rest) < guide.rest.shape[1]:
+        if not hasattr(own, "bench") or len(own.bench.rest) != guide.rest.shape[1]:
             own.bench = self._bench(guide, 1)
         while (count := expand(self._shop, self._lattice, guide, labels, groups, cutoff, own.bench)) < 0 or overflowed(
             own.bench.scratch
@@ -170,7 +172,7 @@ class Forward:
             np.zeros(count + 1, np.int64),
             rows,
         )
-        return Bench(out, buffers(4, 256 * scale), np.zeros(chains, np.int64), np.zeros(guide.rest.shape[1]))
+        return Bench(out, buffers(4, 256 * scale), *np.zeros((3, chains), np.int64), np.zeros(512), np.zeros(guide.rest.shape[1]))
 
 
 def _thin(labels: Labels, room: int) -> float:

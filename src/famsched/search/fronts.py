@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from famsched.instance.arrays import Floats
-from famsched.search.compiled import inline, kernel, part
+from famsched.search.compiled import at, inline, part, plain
 from famsched.search.shop import UNTIL, Curves
 
 SINCE, INTERCEPT, SLOPE, TAG = 0, 1, 2, 3
@@ -58,7 +58,7 @@ def _crossing(time: float, fuzz: float) -> float:
 @inline
 def shift(front: Floats, size: int, delay: float, extra: float, earliest: float, latest: float, out: Floats) -> int:
     """The front `delay` later and `extra` dearer, of use from `earliest` on and no cheaper after `latest`."""
-    count = 0
+    count = plain(0)
     for row in range(size):
         since = max(front[row, SINCE] + delay, earliest)
         if since > latest:
@@ -73,7 +73,7 @@ def shift(front: Floats, size: int, delay: float, extra: float, earliest: float,
 @part
 def lower(one: Floats, one_size: int, two: Floats, two_size: int, fuzz: float, out: Floats, size: int) -> int:
     """Append the lower envelope of two fronts to `out`, which has `size` rows. Ties go to the first front."""
-    i = j = -1
+    i = j = plain(-1)
     while i + 1 < one_size or j + 1 < two_size:
         since = min(row_end(one, i, one_size), row_end(two, j, two_size))
         i += row_end(one, i, one_size) == since
@@ -109,11 +109,11 @@ def process(
     """
     if shortest == nominal:
         return shift(front, size, nominal, 0.0, -math.inf, math.inf, out)
-    count = row = 0
+    count = row = plain(0)
     while row < size:
         first = row == 0
         part = out if first else spare[0]
-        length, delay, extra = 0, shortest, price * (nominal - shortest)
+        length, delay, extra = plain(0), shortest, price * (nominal - shortest)
         ended = False
         while not ended:
             since, slope, tag = front[row, SINCE], front[row, SLOPE], front[row, TAG]
@@ -141,21 +141,27 @@ def process(
     return count
 
 
+@inline
+def piece_at(curves: Curves, task: int, time: float) -> int:
+    """The first piece of the task's curve that reaches `time`. A calendar gives a curve hundreds of them."""
+    piece, above = curves.offsets[task], curves.offsets[task + 1]
+    while piece < above:
+        middle = (piece + above) >> 1
+        piece, above = (middle + 1, above) if curves.rows[at(middle), UNTIL] < time else (piece, middle)
+    return int(piece)
+
+
 @part
 def charge(front: Floats, size: int, curves: Curves, task: int, fuzz: float, out: Floats) -> int:
     """Add the task's cost of ending at each time, then let the machine wait after it."""
     if size == 0:
         return 0
     rows = curves.rows
-    piece, stop = curves.offsets[task], curves.offsets[task + 1]
-    opens, above = -math.inf, stop
-    while piece < above:  # bisect, since a calendar gives a curve hundreds of pieces
-        middle = (piece + above) // 2
-        if rows[middle, UNTIL] + fuzz < front[0, SINCE]:
-            piece, opens = middle + 1, rows[middle, UNTIL]
-        else:
-            above = middle
-    count = row = 0
+    piece, stop = piece_at(curves, task, front[0, SINCE] - fuzz), curves.offsets[task + 1]
+    if piece == stop:
+        return 0
+    opens = rows[piece - 1, UNTIL] if piece > curves.offsets[task] else -math.inf
+    count = row = plain(0)
     best = math.inf
     while piece < stop:
         closes, end = rows[piece, UNTIL], row_end(front, row, size)
@@ -179,4 +185,20 @@ def charge(front: Floats, size: int, curves: Curves, task: int, fuzz: float, out
             row += 1
         else:
             piece, opens = piece + 1, closes
+    return _tidy(out, count, fuzz) if fuzz else count
+
+
+@inline
+def _tidy(front: Floats, size: int, fuzz: float) -> int:
+    """Remove the slivers and the false corners that rounding leaves, since each would breed more."""
+    count, since = plain(0), math.inf
+    for row in range(size):
+        since = min(since, front[row, SINCE])
+        if row_end(front, row, size) > since + fuzz:
+            intercept, slope = front[row, INTERCEPT], front[row, SLOPE]
+            if count and abs(slope - front[count - 1, SLOPE]) <= -1e-14 * slope:
+                step = cost_at(front, count - 1, since) - cost_at(front, row, since)
+                if abs(step) <= 1e-14 * abs(intercept) - fuzz * slope:
+                    intercept, slope = front[count - 1, INTERCEPT], front[count - 1, SLOPE]
+            count, since = put(front, count, since, intercept, slope, front[row, TAG]), math.inf
     return count

@@ -6,19 +6,22 @@ Deadlines and forbidden setups are merely dear here, so that a sequence can work
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import inline, kernel, part
-from famsched.search.fronts import SINCE, buffers, charge, cost_at, process, put, row_end, shift
+from famsched.search.compiled import inline, kernel, part, plain
+from famsched.search.crew import Crew
+from famsched.search.fronts import SINCE, buffers, charge, cost_at, piece_at, process, put, row_end, shift
 from famsched.search.shop import INTERCEPT, SLOPE, UNTIL, Curves, Shop, curve, curves_of, horizon, mean_length
 from famsched.search.timing import append, timed
 
 _ROWS = 48  # kept of each front; what is cut off can only make a move look dearer than it is
-_MOVES_PER_CALL = 8000
+_MOVES_PER_CALL = 20_000
+_TRIES = 12  # moves at each position of a sweep
+_LONGEST_SPAN = 60
 
 
 class Landscape(NamedTuple):
@@ -31,14 +34,17 @@ class Landscape(NamedTuple):
 
 class _Walk(NamedTuple):
     sequence: Ints
-    ends: Floats
+    ends: Floats  # for each position
+    durations: Floats  # for each task, as they were at the outset
     best: Ints
+    unsaved: Ints  # the stretch outside which `best` equals `sequence`
     moved: Ints  # the stretch that a move would put in place
     following: Ints  # for each chain, its next task
     tails: Floats  # tails[i]: the reversed front of the tasks from position i on, their first setup aside
     tail_sizes: Ints
     scratch: Floats
     random: Ints
+    halt: NDArray[np.bool_]
 
 
 def landscape(shop: Shop, free: bool) -> Landscape:
@@ -53,7 +59,7 @@ def landscape(shop: Shop, free: bool) -> Landscape:
     soft = shop._replace(curves=curves_of(curves), setup_cost=setup_cost)
     chains = len(shop.chain_offsets) - 1
     mirrored = curves_of([_mirrored(rows) for rows in curves])
-    return Landscape(soft, mirrored, free, float(np.ceil(6 * length)), len(shop.family) if free else 4 + 2 * chains)
+    return Landscape(soft, mirrored, free, float(np.ceil(6 * length)), min(len(shop.family) if free else 4 + 2 * chains, _LONGEST_SPAN))
 
 
 def _softened(rows: Floats, penalty: float, span: float) -> Floats:
@@ -75,29 +81,31 @@ def natural_heat(shop: Shop) -> float:
     return float(changeover / 2 + 0.15 * steepest.mean() * mean_length(shop)) or math.inf
 
 
-def anneal(land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, stopped: Callable[[], bool]) -> Ints:
+def anneal(land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, crew: Crew) -> Ints:
     """The best sequence met in about `moves` moves while cooling from `heat`."""
     count = len(sequence)
     first = timed(land.shop, sequence)
     walk = _Walk(
         sequence=sequence.copy(),
         ends=first.ends.copy(),
+        durations=first.durations[np.argsort(sequence)],
         best=sequence.copy(),
+        unsaved=np.array([count, 0]),
         moved=sequence.copy(),
         following=land.shop.chain_offsets.copy(),
         tails=buffers(count + 1, _ROWS + 2),
         tail_sizes=np.zeros(count + 1, np.int64),
         scratch=buffers(7, 8 * _ROWS),
         random=np.array([seed], np.int64),
+        halt=crew.halt,
     )
-    tries = 6
-    calls = max(8, moves // max(_MOVES_PER_CALL, tries * count))
+    calls = max(8, moves // max(_MOVES_PER_CALL, _TRIES * count))
     best = first.cost
     for call in range(calls):
-        if stopped():
+        if crew.stopped():
             break
         temperature = heat * 0.08 ** (call / (calls - 2)) if call < calls - 1 else 0.0
-        best = _sweeps(land, walk, max(1, moves // (calls * tries * count)), tries, temperature, best)
+        best = _sweeps(land, walk, max(1, moves // (calls * _TRIES * count)), temperature, best)
     return walk.best
 
 
@@ -108,40 +116,44 @@ def _uniform(state: Ints) -> float:
 
 
 @kernel
-def _sweeps(land: Landscape, walk: _Walk, sweeps: int, tries: int, temperature: float, best: float) -> float:
+def _sweeps(land: Landscape, walk: _Walk, sweeps: int, temperature: float, best: float) -> float:
     shop, sequence, scratch = land.shop, walk.sequence, walk.scratch
-    count = len(sequence)
+    count, unsaved = len(sequence), walk.unsaved
     head, trial = scratch[4], scratch[5]
     for _ in range(sweeps):
         for i in range(count - 1, -1, -1):
             _prepend(land, walk, i, walk.ends[i] - land.reach, walk.ends[i] + land.reach)
-        size = put(head, walk.tail_sizes[count], 0.0, 0.0, 0.0, 0.0)
+        size = put(head, plain(0), 0.0, 0.0, 0.0, 0.0)
         last = shop.last
         for i in range(count):
+            if walk.halt[0]:
+                return best
             cost, time = _join(shop, walk, head, size, last, i)
             if i and cost < math.inf:
                 walk.ends[i - 1] = time
                 size = shift(head, size, 0.0, 0.0, time - land.reach, time + land.reach, trial)
                 size = shift(trial, size, 0.0, 0.0, -math.inf, math.inf, head)
-            for _ in range(tries if i + 1 < count else 0):
+            for _ in range(_TRIES if i + 1 < count else 0):
                 stop = _propose(land, walk, i)
-                if stop == i:
+                leeway = -temperature * math.log(_uniform(walk.random))
+                if stop == i or _looks_dear(shop, walk, i, stop, last, time, leeway):
                     continue
                 previous, length = last, size
                 for k in range(i, stop):
                     length = append(shop, head if k == i else trial, length, previous, walk.moved[k], scratch, trial)
                     previous = shop.family[walk.moved[k]]
                 changed, _ = _join(shop, walk, trial, length, previous, stop)
-                if changed >= cost - temperature * math.log(_uniform(walk.random)):
+                if changed >= cost + leeway:
                     continue
                 cost = changed
                 for k in range(stop - 1, i - 1, -1):
                     sequence[k] = walk.moved[k]
                     _prepend(land, walk, k, -math.inf, math.inf)
+                unsaved[0], unsaved[1] = min(unsaved[0], i), max(unsaved[1], stop)
                 if cost < best:
-                    best = cost
-                    for k in range(count):
+                    for k in range(unsaved[0], unsaved[1]):
                         walk.best[k] = sequence[k]
+                    best, unsaved[0], unsaved[1] = cost, count, 0
             size = append(shop, head, size, last, sequence[i], scratch, head)
             last = shop.family[sequence[i]]
         walk.ends[count - 1] = head[max(size, 1) - 1, SINCE]
@@ -153,7 +165,8 @@ def _propose(land: Landscape, walk: _Walk, i: int) -> int:
     """Exchange a block that starts at i with a later one; either may be empty. Return the end of what has changed."""
     shop, sequence, moved = land.shop, walk.sequence, walk.moved
     family, count = shop.family, len(sequence)
-    stop = min(count, i + 2 + int(land.span * _uniform(walk.random) ** 2))
+    distance = _uniform(walk.random)
+    stop = min(count, i + 2 + int(land.span * distance * distance))
     if _uniform(walk.random) < 0.7 and not land.free:
         while stop < count and family[sequence[stop]] == family[sequence[stop - 1]]:
             stop += 1
@@ -192,6 +205,25 @@ def _propose(land: Landscape, walk: _Walk, i: int) -> int:
 
 
 @part
+def _looks_dear(shop: Shop, walk: _Walk, i: int, stop: int, last: int, time: float, leeway: float) -> bool:
+    """A guess that spares most moves their timing. It leaves durations be, and hopes they would halve any harm."""
+    if _uniform(walk.random) < 0.03:  # the guess may be wrong about the same move every time
+        return False
+    rows, setups, endings = shop.curves.rows, 0.0, 0.0
+    for sign, tasks in ((-1, walk.sequence), (1, walk.moved)):
+        previous, end = last, time
+        for k in range(i, min(stop + 1, len(tasks))):
+            task = tasks[k] if k < stop else walk.sequence[k]
+            family = shop.family[task]
+            end = max(end + shop.setup_time[previous, family], shop.release[task]) + walk.durations[task]
+            piece = piece_at(shop.curves, task, end)
+            setups += sign * shop.setup_cost[previous, family]
+            endings += sign * (rows[piece, INTERCEPT] + rows[piece, SLOPE] * end)
+            previous = family
+    return setups + min(endings, endings / 2) > leeway
+
+
+@part
 def _prepend(land: Landscape, walk: _Walk, i: int, earliest: float, latest: float) -> None:
     """Work out tails[i] from tails[i + 1], for an end of the task at i between `earliest` and `latest`."""
     shop, scratch, task = land.shop, walk.scratch, walk.sequence[i]
@@ -200,7 +232,7 @@ def _prepend(land: Landscape, walk: _Walk, i: int, earliest: float, latest: floa
         delay, extra = shop.setup_time[pair], shop.setup_cost[pair]
         size = shift(walk.tails[i + 1], walk.tail_sizes[i + 1], delay, extra, -latest, math.inf, scratch[0])
     else:
-        size = put(scratch[0], walk.tail_sizes[i + 1], -(walk.ends[i] + 2 * land.reach), 0.0, 0.0, 0.0)
+        size = put(scratch[0], plain(0), -(walk.ends[i] + 2 * land.reach), 0.0, 0.0, 0.0)
     size = charge(scratch[0], size, land.mirrored, task, shop.fuzz, scratch[1])
     size = shift(scratch[1], size, 0.0, 0.0, -math.inf, max(-earliest, scratch[1, 0, SINCE]), scratch[0])
     shortest, nominal, price = shop.shortest[task], shop.nominal[task], shop.speedup_cost[task]
@@ -219,7 +251,7 @@ def _join(shop: Shop, walk: _Walk, head: Floats, size: int, last: int, i: int) -
     family = shop.family[walk.sequence[i]]
     tail, delay = walk.tails[i], shop.setup_time[last, family]
     best, meeting = math.inf, 0.0
-    row, back, time = 0, walk.tail_sizes[i] - 1, head[0, SINCE]
+    row, back, time = plain(0), walk.tail_sizes[i] - 1, head[0, SINCE]
     while back >= 0:
         closes = -tail[back, SINCE] - delay
         if time <= closes + shop.fuzz:

@@ -18,7 +18,7 @@ from famsched.search.driver import Search
 
 Report = Callable[[float | None, float], None]
 
-_HEARTBEAT = 0.2  # seconds
+_HEARTBEAT = 0.1  # seconds
 _loading = threading.Lock()
 
 
@@ -62,6 +62,8 @@ def search(
             changed.wait(_HEARTBEAT)
             changed.clear()
             for found in started:
+                if crew.stopped():
+                    crew.stop()
                 bound, best = found.bound, found.best
                 report(best and best.cost * unit, min(bound, best.cost if best else math.inf) * unit)
     except (KeyboardInterrupt, StopIteration):

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import at, inline, kernel, least, prefetch
-from famsched.search.fronts import INTERCEPT, SINCE, SLOPE, TAG, charge, lower, process, put, row_end, shift
+from famsched.search.compiled import at, inline, kernel, least, plain, prefetch
+from famsched.search.fronts import INTERCEPT, SINCE, SLOPE, TAG, charge, cost_at, lower, process, put, row_end, shift
 from famsched.search.regrets import Guide
 from famsched.search.shop import Shop
+
+_FAR = 1e15  # cells: past any window, yet an integer
 
 
 class Lattice(NamedTuple):
@@ -44,7 +46,10 @@ class Bench(NamedTuple):
 
     out: Labels
     scratch: Floats
-    following: Ints  # for each chain, its next task
+    done: Ints  # this and the next two: one entry for each chain
+    following: Ints  # the next task, or -1 if none may run
+    hopeful: Ints  # a flag for each label of the group that passed the screen
+    spread: Floats
     rest: Floats  # the guide's `rest`, summed over the chains
 
 
@@ -56,44 +61,25 @@ def expand(
     out, scratch, following = bench.out, bench.scratch, bench.following
     count = 0
     for head in groups.heads:
-        earliest, latest, label = math.inf, 0.0, head
+        high = _survey(shop, lattice, guide, labels, groups, head, bench)
+        label, flag = head, plain(1)
         while label >= 0:
-            earliest = least(earliest, labels.rows[labels.ends[label], SINCE])
-            latest = max(latest, labels.rows[labels.ends[label + 1] - 1, SINCE])
-            label = groups.links[label]
-        final = guide.rest.shape[1] - 1
-        low = int(min(max(earliest / guide.step - 1, 0.0) / (1 << guide.shift), final))
-        high = int(min((latest / guide.step + guide.longest) / (1 << guide.shift), final))
-        rest = bench.rest[low : high + 1]
-        for period in range(len(rest)):
-            rest[period] = 0.0
+            front = labels.rows[labels.ends[label] : labels.ends[label + 1]]
+            _screen(shop, guide, front, _row(shop, labels, label), flag, high, cutoff, bench)
+            label, flag = groups.links[label], _next_flag(flag)
         for chain in range(len(following)):
-            done = labels.keys[head, lattice.word[chain]] >> lattice.bit[chain] & lattice.mask[chain]
-            following[chain] = shop.chain_offsets[chain] + done
-            if following[chain] < shop.chain_offsets[chain + 1]:
-                row = guide.rest[following[chain], low:]
-                for period in range(len(rest)):
-                    rest[period] += row[period]
-
-        for chain in range(len(following)):
-            task = following[chain]
-            ready = task < shop.chain_offsets[chain + 1]
-            for need in range(lattice.need_offsets[task], lattice.need_offsets[task + 1] if ready else 0):
-                ready = ready and following[shop.chain[lattice.needs[need]]] > lattice.needs[need]
-            if not ready:
-                continue
-            estimate, size, held, label = math.inf, 0, 0, head
+            task, label, flag = following[chain], head if bench.hopeful[chain] else -1, plain(1)
+            estimate, size, held = math.inf, plain(0), 0
             while label >= 0:
-                front = labels.rows[labels.ends[label] : labels.ends[label + 1]]
-                last = shop.family[labels.task[label]] if labels.task[label] >= 0 else shop.last
-                into = scratch[2] if size else scratch[held]
-                length, lowest = _promising(shop, guide, front, last, task, bench.rest, high, cutoff, into)
-                if length and size:
-                    size = lower(scratch[held], size, into, length, shop.fuzz, scratch[1 - held], size * 0)
-                    held = 1 - held
-                elif length:
-                    size = length
-                estimate, label = least(estimate, lowest), groups.links[label]
+                if bench.hopeful[chain] & flag:
+                    front = labels.rows[labels.ends[label] : labels.ends[label + 1]]
+                    last, into = _row(shop, labels, label), scratch[2 if size else held]
+                    length, lowest = _promising(shop, guide, front, last, task, bench.rest, high, cutoff, into)
+                    if length and size:
+                        length = lower(scratch[held], size, into, length, shop.fuzz, scratch[1 - held], plain(0))
+                        held = 1 - held
+                    size, estimate = length or size, least(estimate, lowest)
+                label, flag = groups.links[label], _next_flag(flag)
             if size == 0:
                 continue
             shortest, nominal, price = shop.shortest[task], shop.nominal[task], shop.speedup_cost[task]
@@ -113,6 +99,82 @@ def expand(
 
 
 @inline
+def _row(shop: Shop, labels: Labels, label: int) -> int:
+    return int(shop.family[labels.task[label]]) if labels.task[label] >= 0 else shop.last
+
+
+@inline
+def _next_flag(flag: int) -> int:
+    """In a very large group labels share a flag, which only lets more of them through the screen."""
+    return flag << 1 if flag < 2**62 else 1
+
+
+@inline
+def _survey(shop: Shop, lattice: Lattice, guide: Guide, labels: Labels, groups: Groups, head: int, bench: Bench) -> int:
+    """Fill in `following` and `rest` for one group, and clear `hopeful`. Return the last period that `rest` covers."""
+    earliest, latest, label = math.inf, 0.0, head
+    while label >= 0:
+        earliest = least(earliest, labels.rows[labels.ends[label], SINCE])
+        latest = max(latest, labels.rows[labels.ends[label + 1] - 1, SINCE])
+        label = groups.links[label]
+    low = min(max(int(least(earliest / guide.step, _FAR)) - 1, 0) >> guide.shift, len(bench.rest) - 1)
+    high = min((int(least(latest / guide.step, _FAR)) + guide.longest) >> guide.shift, len(bench.rest) - 1)
+    rest, following = bench.rest[low : high + 1], bench.following
+    for period in range(len(rest)):
+        rest[period] = 0.0
+    for chain in range(len(following)):
+        done = labels.keys[head, lattice.word[chain]] >> lattice.bit[chain] & lattice.mask[chain]
+        bench.done[chain], bench.hopeful[chain] = done, 0
+        following[chain] = shop.chain_offsets[chain] + done
+        if following[chain] == shop.chain_offsets[chain + 1]:
+            following[chain] = -1
+            continue
+        row = guide.rest[following[chain], low:]
+        for period in range(len(rest)):
+            rest[period] += row[period]
+    for chain in range(len(following) if len(lattice.needs) else 0):
+        task = following[chain]
+        for need in lattice.needs[lattice.need_offsets[task] : lattice.need_offsets[task + 1]]:
+            if shop.chain_offsets[shop.chain[need]] + bench.done[shop.chain[need]] <= need:
+                following[chain] = -1
+    return high
+
+
+@inline
+def _screen(
+    shop: Shop, guide: Guide, front: Floats, last: int, flag: int, high: int, cutoff: float, bench: Bench
+) -> None:
+    """Flag the chains by which a label is worth a closer look. Most are not, and this tells without a branch.
+
+    The front is spread over cells, each with the least that it costs there, and added to the guide cell by cell.
+    """
+    scale, margin = 1 / guide.step, 0 if guide.exact else 1
+    opens = int(least(front[0, SINCE] * scale, _FAR))
+    cells = min(int(least(front[len(front) - 1, SINCE] * scale, _FAR)) + 1 - opens, len(bench.spread))
+    spread, row = bench.spread[:cells], 0
+    for cell in range(cells):
+        time = (opens + cell + margin) * guide.step
+        while row_end(front, row, len(front)) <= time:
+            row += 1
+        spread[cell] = cost_at(front, row, time)
+    spread[cells - 1] = front[len(front) - 1, INTERCEPT]
+    for chain in range(len(bench.following)):
+        task = bench.following[chain]
+        if task < 0:
+            continue
+        ready = opens + int(least(shop.setup_time[last, shop.family[task]] * scale, _FAR))
+        period = at(min((ready + guide.shortest[task]) >> guide.shift, high))
+        skipped = min(max(guide.first[task] - ready, 0), cells - 1)  # before its first slot, the task can only wait
+        begin = guide.offsets[task] + max(ready + skipped - guide.first[task], 0)
+        own, costs = guide.own[at(begin) :], spread[at(skipped) :]
+        lowest = math.inf
+        for cell in range(min(len(costs), guide.offsets[task + 1] - begin)):
+            lowest = least(lowest, costs[cell] + own[cell])
+        lowest += shop.setup_cost[last, shop.family[task]] + bench.rest[period] - guide.rest[at(task), period]
+        bench.hopeful[chain] |= flag if lowest <= cutoff else 0
+
+
+@inline
 def _promising(
     shop: Shop, guide: Guide, front: Floats, last: int, task: int, rest: Floats, high: int, cutoff: float, out: Floats
 ) -> tuple[int, float]:
@@ -124,8 +186,8 @@ def _promising(
     delay, extra = shop.setup_time[last, shop.family[task]], shop.setup_cost[last, shop.family[task]]
     begin, stop, first = guide.offsets[task], guide.offsets[task + 1] - 1, guide.first[task]
     scale, beyond = 1 / guide.step, first + stop - begin
-    size, lowest = 0, math.inf
-    for row in range(len(front) if extra < math.inf else 0):
+    size, lowest = plain(0), math.inf
+    for row in range(len(front)):
         since = max(front[row, SINCE] + delay, shop.release[task])
         until = row_end(front, row, len(front)) + delay
         if until <= since:

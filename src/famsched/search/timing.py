@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import inline, kernel, part
+from famsched.search.compiled import kernel, part, plain
 from famsched.search.fronts import SINCE, SLOPE, buffers, charge, cost_at, overflowed, process, put, row_end, shift
 from famsched.search.shop import Shop
 
@@ -54,7 +54,7 @@ def append(shop: Shop, front: Floats, size: int, last: int, task: int, scratch: 
 @kernel
 def _forward(shop: Shop, sequence: Ints, scratch: Floats, kept: Floats, offsets: Ints) -> float:
     """Keep the front of the first i tasks in the rows from offsets[i]. Return the least cost of them all."""
-    offsets[1] = put(kept, offsets[0], 0.0, 0.0, 0.0, 0.0)
+    offsets[1] = put(kept, plain(0), 0.0, 0.0, 0.0, 0.0)
     last = shop.last
     for i in range(len(sequence)):
         size = append(shop, kept[offsets[i] :], offsets[i + 1] - offsets[i], last, sequence[i], scratch, scratch[0])
