@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks import peers
 from benchmarks.generate import VARIANTS
 from benchmarks.isolation import Sandbox
-from benchmarks.results import Results, cores
+from benchmarks.records import Results, cores
 from benchmarks.suite import Case, Options
 from benchmarks.suites import SUITES
 
@@ -30,7 +30,10 @@ def main(command: Sequence[str] | None = None) -> int:
     failed = False
     for name in given.suites or SUITES:
         results = Results(given.results, name)
-        cases = [] if given.report else list(SUITES[name].cases(options))
+        try:
+            cases = [] if given.report else list(SUITES[name].cases(options))
+        except (ValueError, OSError) as error:
+            parser.error(f"{name}: {error}")
         cases = [case for case in cases if not (given.resume and case.key in results)]
         if given.list:
             limits = sum(case.time_limit or 0 for case in cases)

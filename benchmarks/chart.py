@@ -1,9 +1,9 @@
-"""The chart of docs/benchmarks.md: what each solver's plan costs, against the best lower bound."""
+"""The chart of docs/benchmarks.md: what each solver's plan costs, against famsched's."""
 
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import PercentFormatter
 
 from benchmarks.suite import grouped
 from benchmarks.suites.solving import in_order
@@ -30,25 +30,26 @@ def draw(rows: list[dict], path: Path) -> None:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     ax = figure.subplots()
     for position, group in enumerate(problems):
-        bound = max(1, *(row["cost"] if row["proved"] else row["bound"] or 0 for row in group))
+        ours = next(row for row in group if row["solver"] == "famsched")
         if position % 2:
             ax.axvspan(position - 0.5, position + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
         for row in group:
             colour, marker = _STYLES[row["solver"]]
             offset = 0.17 * (list(_STYLES).index(row["solver"]) - 2)
             face = colour if row["proved"] else "white"
-            ax.plot(position + offset, row["cost"] / bound, marker, color=colour, markerfacecolor=face, markersize=6)
+            ax.plot(position + offset, row["cost"] / ours["cost"], marker, color=colour, markerfacecolor=face)
+            if row is ours:
+                ax.vlines(position + offset, row["bound"] / row["cost"], 1, color=colour, zorder=1)
 
     for solver, (colour, marker) in _STYLES.items():
         ax.plot([], [], marker, color=colour, label=solver)
     ax.axhline(1, color="black", linewidth=0.6, zorder=1)
-    ax.set_yscale("log")
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.2, 1.5, 2, 3, 5, 7)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g} ×"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.plot([], [], "|", color=_STYLES["famsched"][0], markersize=12, label="down to famsched's lower bound")
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set_xticks(range(len(problems)), [group[0]["size"] for group in problems])
-    ax.set(xlim=(-0.5, len(problems) - 0.5), xlabel="families x jobs in each", ylabel="cost ÷ best lower bound")
+    ax.set(xlim=(-0.5, len(problems) - 0.5), xlabel="families x jobs in each", ylabel="cost, against famsched's")
     ax.set_title("Cost of each solver's plan. Lower is better; a filled mark is proved optimal.", loc="left")
     ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=len(_STYLES), frameon=False)
+    figure.legend(loc="outside lower center", ncols=len(_STYLES) + 1, frameon=False)
+    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=130)

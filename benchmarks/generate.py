@@ -10,6 +10,7 @@ import argparse
 import itertools
 import json
 import random
+import re
 from datetime import datetime, timedelta
 
 _MONDAY_MORNING = datetime(2027, 1, 4, 6, 0)
@@ -83,8 +84,9 @@ VARIANTS = {"plain": dict, "divided": divided, "shifts": on_shifts}
 
 def named(size: str, seed: int = 1, variant: str = "plain") -> dict:
     """The problem of a size such as `"8x10"`, in one of the `VARIANTS`."""
-    families, per_family = size.split("x")
-    return VARIANTS[variant](generate(int(families), int(per_family), seed))
+    if not (counts := re.fullmatch(r"([1-9]\d*)x([1-9]\d*)", size)):
+        raise ValueError(f"{size!r} is not a size. Write families x jobs in each, such as 8x10")
+    return VARIANTS[variant](generate(int(counts[1]), int(counts[2]), seed))
 
 
 if __name__ == "__main__":
@@ -92,4 +94,7 @@ if __name__ == "__main__":
     parser.add_argument("size", help="families x jobs in each, such as 8x10")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--variant", choices=VARIANTS, default="plain")
-    print(json.dumps(named(**vars(parser.parse_args())), indent=1))
+    try:
+        print(json.dumps(named(**vars(parser.parse_args())), indent=1))
+    except ValueError as error:
+        parser.error(str(error))

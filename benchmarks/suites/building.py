@@ -49,9 +49,9 @@ def _against_peers(rows: list[dict]) -> dict:
     line |= {name: solving.outcome(row) for name, row in others.items()}
     line["Peers' limit"] = solving.limits(list(others.values()))
     if ours and others:
-        fastest = min(others.values(), key=lambda row: row["seconds"])
-        ratio = f"{figure(fastest['seconds'] / ours['seconds'])} ×"
-        line["Faster by"] = ratio if fastest["proved"] else f"over {ratio}"
+        proofs = [row["seconds"] for row in others.values() if row["proved"]]
+        fastest = min(proofs or [row["time_limit"] for row in others.values()])
+        line["Faster by"] = f"{'' if proofs else 'over '}{figure(fastest / ours['seconds'])} ×"
     return line
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from benchmarks.__main__ import main
-from benchmarks.results import Results
+from benchmarks.records import Results
 from benchmarks.suites import SUITES
 
 

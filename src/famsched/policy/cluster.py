@@ -18,7 +18,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from importlib import resources
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from famsched.instance import Instance
@@ -39,7 +39,6 @@ WORKERLESS_SECONDS = 30.0  # how long to wait for a first worker, or for a repla
 _POLL_SECONDS = 0.1
 _BOXES_PER_THREAD = 40
 _MOST_BOX_NODES = 20_000  # a lookup checks a whole block the first time that it uses it
-_SHARED_CODE = ("instance/arrays", *(f"policy/{name}" for name in ("blocks", "cluster", "kernels", "lattice", "sweep")))
 _SAME_VERSIONS = "Install the same famsched, Dask and Python (to the minor version) on every machine."
 
 
@@ -186,8 +185,9 @@ def _memory_limit(dask_worker: Any) -> int | None:
 @functools.cache
 def _edition() -> str:
     """A digest of the code that makes blocks and faces. Two installs from git can differ under one version number."""
-    package = resources.files("famsched")
-    texts = (package.joinpath(f"{name}.py").read_text(encoding="utf-8") for name in _SHARED_CODE)
+    package = Path(__file__).parents[1]
+    modules = [*sorted(package.glob("policy/*.py")), package / "instance" / "arrays.py"]
+    texts = (module.read_text(encoding="utf-8") for module in modules)
     return hashlib.sha256("".join(texts).encode()).hexdigest()
 
 

@@ -30,7 +30,7 @@ class Results:
             self._records = stored["records"]
 
     def __contains__(self, case: dict) -> bool:
-        return any(record["case"] == case for record in self._records)
+        return any(record["case"] == case and "failed" not in record["measured"] for record in self._records)
 
     def add(self, case: dict, measured: dict) -> None:
         today = datetime.now(UTC).date().isoformat()
