@@ -12,8 +12,9 @@ from famsched.model.plan import Plan, Run
 from famsched.model.state import State
 from famsched.piecewise import Number
 
-# Where the data do not scale to integers, a plan this close to its bound, relatively, counts as optimal.
+# A plan this close to a bound that was computed in floats, relatively, counts as meeting it.
 COST_TOLERANCE = 1e-9
+_MOST_TOLERANCE = 1e-7  # with the leeway in time added, where the data do not scale to integers
 
 
 def to_plan(
@@ -31,7 +32,7 @@ def to_plan(
 
     def meets_bound(plan: Plan) -> bool:
         assert plan.cost is not None
-        noise = 0 if exact else COST_TOLERANCE * float(plan.cost) + _noise(instance, steps)
+        noise = 0 if exact else _leeway(instance, steps, float(plan.cost))
         return not plan.violations and -noise <= plan.cost - floor <= noise
 
     plan = costed(_snapped(instance, steps, row, start))
@@ -50,12 +51,17 @@ def to_plan(
     return replace(plan, bound=min(lowest, plan.cost))
 
 
-def _noise(instance: Instance, steps: Sequence[Step]) -> float:
-    """What rounding of times alone can add to a cost, which matters when that cost is next to nothing."""
+def _leeway(instance: Instance, steps: Sequence[Step], cost: float) -> float:
+    """How far rounding can put a bound from the cost of an optimal plan."""
     if instance.integral:
-        return 0.0
-    rates = (terms.speedup_cost + terms.tardiness_cost + terms.earliness_cost for terms in instance.terms)
-    return 4 * float(sum(rates)) * max((instance.slack(step.end) for step in steps), default=0.0)
+        return COST_TOLERANCE * cost
+    rates = [
+        float(rate) for t in instance.terms for rate in (t.speedup_cost, t.tardiness_cost, t.earliness_cost) if rate
+    ]
+    time = 4 * max((instance.slack(step.end) for step in steps), default=0.0)
+    # One huge price must not excuse a dearer plan. The smallest sets the floor, for a cost that is next to nothing.
+    most = _MOST_TOLERANCE * cost + time * len(rates) * min(rates, default=0.0)
+    return min(COST_TOLERANCE * cost + time * sum(rates), most)
 
 
 def _snapped(instance: Instance, steps: Sequence[Step], row: int, now: Number) -> list[Step]:
