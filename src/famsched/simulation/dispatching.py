@@ -22,6 +22,7 @@ _FORESIGHTS = (0, 3, 6, 12)  # in jobs of mean length
 _SLACK_SCALES = (0.5, 1, 2, 4, 8, 16)
 _SETUP_SCALES = (0.1, 0.25, 0.5, 1, 2)
 _REHEARSALS = 24
+_REHEARSAL_EFFORT = 200_000_000  # a run looks at every job in every step
 
 
 class _Candidates(NamedTuple):
@@ -55,12 +56,14 @@ class Dispatcher:
         setups = arrays.setup_time[np.isfinite(arrays.setup_cost) & (arrays.setup_time > 0)]
         self._mean_setup = float(setups.mean()) if len(setups) else line.mean_length
 
-    def tuned_rules(self, disturbances: Disturbances, seed: list[int]) -> dict[str, Strategy]:
+    def tuned_rules(self, disturbances: Disturbances, seed: list[int], most_runs: int = 10_000) -> dict[str, Strategy]:
         """Each rule at the settings that do best in rehearsals, which have events of their own and no given stops."""
-        line, rehearsals = self._line, _REHEARSALS if disturbances.random else 1
+        line = self._line
+        most_runs = min(most_runs, _REHEARSAL_EFFORT // line.size**2) if disturbances.random else 1
 
         def tuned(rule: Callable[..., Choice], *choices: Sequence[float]) -> Strategy:
             grid = np.array(list(itertools.product(*choices)))
+            rehearsals = min(max(most_runs // len(grid), 1), _REHEARSALS)
             events = Events(line.instance, disturbances._replace(stops=()), rehearsals, seed, copies=len(grid))
             result = score(line, play(line, partial(rule, *np.repeat(grid, rehearsals, axis=0).T[:, :, None]), events))
             cost, missed = (each.reshape(len(grid), -1).mean(axis=1) for each in (result.cost, result.missed_deadlines))

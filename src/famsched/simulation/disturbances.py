@@ -1,5 +1,6 @@
 """What goes wrong: the user's description of it, and the events drawn from that for a batch of runs."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
 from fractions import Fraction
@@ -95,14 +96,19 @@ def _stops(
     """Stops are written like downtime, so a problem with the same clock and no jobs reads them."""
     if isinstance(stops, list | tuple) and not stops:
         return ()
-    clock = {key: value for key, value in problem.to_dict().items() if key in ("time_unit", "timezone")}
-    if problem.clock.unit:
-        clock["time_unit"] = problem.clock.unit
+    settings = {"start": problem.start, "time_unit": problem.clock.unit, "timezone": problem.to_dict().get("timezone")}
+    unlike = Fault("stops", "their times are not written like the problem's. Use dates or units only where it does.")
     try:
-        return Problem._restore({"start": problem.start, **clock, "downtime": stops}).downtime
+        reader = Problem._restore({**settings, "downtime": stops})
     except InputError as error:
-        faults += [Fault(fault.place.replace("downtime", "stops", 1), fault.message) for fault in error.faults]
+        # The settings have no place, and are sound: a fault with them means that the stops disagree.
+        faults += [
+            Fault(re.sub("^downtime", "stops", place), text) if place else unlike for place, text in error.faults
+        ]
         return ()
+    if reader.clock != problem.clock:
+        faults.append(unlike)
+    return reader.downtime
 
 
 class Events:

@@ -145,7 +145,8 @@ def score(line: Line, trace: Trace) -> Score:
 def _ending_cost(line: Line, task: Ints, end: Floats, slack: Floats) -> Floats:
     late = np.nan_to_num(end - line.due[task], neginf=0.0)
     early = line.earliness_cost[task] * -late * (late < -slack)
-    return np.where(late > slack, line.tardiness_cost[task] * late + line.late_fee[task], early)
+    cost: Floats = np.where(late > slack, line.tardiness_cost[task] * late + line.late_fee[task], early)
+    return cost
 
 
 def _stops_until(instance: Instance, working: float) -> tuple[Floats, Floats]:

@@ -1,29 +1,32 @@
 """Where a policy is too large: plan again whenever the machine is off its plan.
 
-The plans come from the search's annealing, with a fixed count of moves and no time limit, so that they are the same
-on every machine and under any load.
+The plans come from the search's annealing, with a fixed count of moves and no time limit, so that they do not depend
+on the machine's speed or load, or on the count of threads.
 """
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
 from famsched.instance import Instance
 from famsched.instance.arrays import Ints
+from famsched.search.crew import Crew
 from famsched.search.first import first_sequences
-from famsched.search.local import anneal, landscape
-from famsched.search.shop import Shop, mean_length, shop_of
+from famsched.search.local import Landscape, anneal, landscape, natural_heat
+from famsched.search.shop import Shop, shop_of
 from famsched.search.timing import Timed, timed
 from famsched.simulation.following import Schedule, with_priced_deadlines
 from famsched.simulation.machine import Choice, Line, Situation
 
-_FIRST_MOVES_PER_JOB, _MOST_FIRST_MOVES = 3000, 600_000
-_MOVES_PER_JOB = 60
-_HEATS = (1.0, 0.5, 0.25, 0.5)
+_FIRST_MOVES_PER_JOB, _MOST_FIRST_MOVES = 4000, 1_200_000
+_FIRST_HEATS = (1.0, 0.5, 2.0, 0.7)
+_MOVES_PER_JOB, _GENTLE_HEAT = 100, 0.15
+_RUNS_BETWEEN_REPORTS = 16
 
 
 def first_schedule(instance: Instance, threads: int) -> Schedule | None:
@@ -34,21 +37,29 @@ def first_schedule(instance: Instance, threads: int) -> Schedule | None:
     moves = min(_FIRST_MOVES_PER_JOB * len(instance.tasks), _MOST_FIRST_MOVES)
 
     def attempt(number: int) -> Timed:
-        sequence = starts[number]
-        for heat in (_HEATS[number], 0.15):
-            sequence = anneal(land, sequence, moves, heat * _typical_cost(shop), number + 1, lambda: False).sequence
+        sequence = starts[number % len(starts)]
+        for share, heat in ((0.05, _GENTLE_HEAT), (1, _FIRST_HEATS[number]), (0.5, _GENTLE_HEAT)):
+            sequence = _annealed(shop, land, sequence, int(share * moves), heat, number + 1, crew)
         return timed(shop, sequence)
 
-    with ThreadPoolExecutor(threads) as pool:
-        best = min(pool.map(attempt, range(len(_HEATS))), key=lambda plan: plan.cost)
+    with _crew(threads) as crew:
+        best = min(crew.map(attempt, range(len(_FIRST_HEATS))), key=lambda plan: plan.cost)
     return Schedule(best.sequence, best.ends + float(instance.start), best.durations) if best.cost < math.inf else None
 
 
-def _typical_cost(shop: Shop) -> float:
-    """About what one job out of place costs."""
-    setups = shop.setup_cost[np.isfinite(shop.setup_cost)]
-    steepest = np.maximum.reduceat(np.abs(shop.curves.rows[:, 2]), shop.curves.offsets[:-1])
-    return float(setups.mean() + 0.25 * steepest.mean() * mean_length(shop))
+@contextmanager
+def _crew(threads: int) -> Iterator[Crew]:
+    crew = Crew(threads, math.inf)
+    try:
+        yield crew
+    finally:
+        crew.stop()
+        crew.close()
+
+
+def _annealed(shop: Shop, land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, crew: Crew) -> Ints:
+    scale = min(natural_heat(shop), max(timed(land.shop, sequence).cost, 0) / len(sequence))
+    return anneal(land, sequence, moves, heat * scale, seed, crew)
 
 
 class Replanner:
@@ -61,31 +72,31 @@ class Replanner:
         priced = with_priced_deadlines(line.instance)
         # After a breakdown the clock is no whole number of ticks.
         self._instance = replace(priced, units=priced.units._replace(integral=False))
-        self._plans = Schedule(*(np.tile(column, (runs, 1)) for column in first))
+        self._tasks = np.tile(first.tasks, (runs, 1))
+        self._ends, self._durations = np.tile(first.ends, (runs, 1)), np.tile(first.durations, (runs, 1))
         self._expected = np.full(runs, float(line.instance.start))
 
     def __call__(self, situation: Situation) -> Choice:
         step = situation.step
         off_plan = np.flatnonzero(np.abs(situation.now - self._expected) > 16 * self._line.slack(situation.now))
-        pool = ThreadPoolExecutor(self._threads)
-        try:
-            for count, _ in enumerate(pool.map(lambda run: self._replan(situation, run), off_plan.tolist())):
-                self._on_step((step + count / len(off_plan)) / self._line.size)
-        finally:
-            pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for every run
-        task, self._expected, duration = (column[:, step].copy() for column in self._plans)
-        return Choice(task, duration, self._expected - duration)
+        with _crew(self._threads) as crew:
+            at_once = max(_RUNS_BETWEEN_REPORTS, 2 * self._threads)
+            for done in range(0, len(off_plan), at_once):
+                self._on_step((step + done / len(off_plan)) / self._line.size)
+                crew.map(partial(self._replan, situation, crew), off_plan[done : done + at_once].tolist())
+        self._expected, duration = self._ends[:, step].copy(), self._durations[:, step]
+        return Choice(self._tasks[:, step], duration, self._expected - duration)
 
-    def _replan(self, situation: Situation, run: int) -> None:
+    def _replan(self, situation: Situation, crew: Crew, run: int) -> None:
         left, now = np.flatnonzero(situation.waiting[run]), float(situation.now[run])
-        shop = self._shop(left, int(situation.row[run]), now)
-        sequence = np.searchsorted(left, self._plans.tasks[run, situation.step :])
+        shop, rest = self._shop(left, int(situation.row[run]), now), (run, slice(situation.step, None))
+        old = np.searchsorted(left, self._tasks[rest])
         land = landscape(shop, self._instance.problem.order == "free")
-        found = anneal(land, sequence, _MOVES_PER_JOB * len(left), 0.15 * _typical_cost(shop), 1, lambda: False)
-        # The old order comes first, so it stays on a tie, and whenever the new one uses a forbidden setup.
-        best = min(timed(shop, sequence), timed(shop, found.sequence), key=lambda plan: plan.cost)
-        for column, values in zip(self._plans, (left[best.sequence], best.ends + now, best.durations), strict=True):
-            column[run, situation.step :] = values
+        new = _annealed(shop, land, old, _MOVES_PER_JOB * len(left), _GENTLE_HEAT, 1, crew)
+        # The old order stays on a tie, and whenever the new one uses a forbidden setup.
+        best = min(timed(shop, old), timed(shop, new), key=lambda plan: plan.cost)
+        self._tasks[rest], self._ends[rest] = left[best.sequence], best.ends + now
+        self._durations[rest] = best.durations
 
     def _shop(self, left: Ints, row: int, now: float) -> Shop:
         lengths = np.bincount(self._line.chain[left])

@@ -88,7 +88,8 @@ def simulate(
         first = _optimal_schedule(policy)
         by_policy = ByPolicy(line, policy, partial(_policy_for, threads=threads))
     dispatcher = Dispatcher(line, Routes(line, first.tasks))
-    rivals = {"fixed_plan": partial(shifted_right, first), **dispatcher.tuned_rules(disturbances, [seed, 1, 0])}
+    rivals: dict[str, Strategy] = {"fixed_plan": partial(shifted_right, first)}
+    rivals |= dispatcher.tuned_rules(disturbances, [seed, 1, 0], batch)
     batches: dict[str, list[Score]] = {name: [] for name in ("policy", *rivals)}
     for done in range(0, runs, batch):
         events = Events(instance, disturbances, min(batch, runs - done), [seed, 0, done])

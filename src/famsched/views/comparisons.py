@@ -20,7 +20,7 @@ from famsched.views.style import ACCENT, INK, MUTED, SMALL, label
 if TYPE_CHECKING:
     from famsched.simulation.disturbances import Length
 
-LATE_START_SIZE, SIMULATION_SIZE = (11.0, 3.7), (9.0, 3.9)
+_LATE_START_SIZE, SIMULATION_SIZE = (11.0, 3.7), (9.0, 3.9)
 
 
 def late_start(plan: Plan, *, up_to: "Length" = None, ax: Axes | None = None) -> Axes:
@@ -35,12 +35,12 @@ def late_start(plan: Plan, *, up_to: "Length" = None, ax: Axes | None = None) ->
     except ValueError as reason:
         raise InputError(f"up_to: {quote(up_to)} {reason}") from None
     if not plan.schedule:
-        return style.say(style.prepared(ax, LATE_START_SIZE), "There is no schedule to delay.")
+        return style.say(style.prepared(ax, _LATE_START_SIZE), "There is no schedule to delay.")
     return draw_delays(plan, delays.study(plan, longest), ax, "What if we start late?")
 
 
 def draw_delays(plan: Plan, study: delays.Delays, ax: Axes | None, title: str) -> Axes:
-    ax, clock = style.prepared(ax, LATE_START_SIZE, title), plan.problem.clock
+    ax, clock = style.prepared(ax, _LATE_START_SIZE, title), plan.problem.clock
     delay, cost, bound = np.array(study.replanned).reshape(-1, 3).T
     name = "plan again: the optimum" if study.by_policy else "plan again: the best found"
     look: dict[str, Any] = {"linewidth": 2.2} if study.by_policy else {"linewidth": 1.4, "marker": "o", "markersize": 5}

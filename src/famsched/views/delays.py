@@ -133,7 +133,7 @@ def _by_policy(instance: Instance, longest: Fraction, shifted: list[tuple[float,
     last = max(rules[-1].until - begins, 0) if rules else 0
     delays = {longest * point / _POLICY_POINTS for point in range(_POLICY_POINTS + 1)}
     delays.update(Fraction(rule.until - begins) for rule in rules if 0 < rule.until - begins < longest)
-    points = []
+    points: list[Point] = []
     for delay in sorted(delay for delay in delays if delay <= last):
         cost = follower.follow(*place, instance.calendar.working(units.moment(begins + delay)))[1] * units.cost
         if cost < math.inf and (not points or float(delay) > points[-1].delay):
@@ -144,7 +144,9 @@ def _by_policy(instance: Instance, longest: Fraction, shifted: list[tuple[float,
 def _by_search(plan: Plan, longest: Fraction, shifted: list[tuple[float, float]]) -> Delays:
     problem, state, as_it_stands = plan.problem, plan.state, dict(shifted)
     done = [problem.jobs[job].name for job in sorted(state.done)]
-    points, openings, bound, found, warm = [], [], 0.0, plan, plan
+    points: list[Point] = []
+    openings: list[Opening] = []
+    bound, found, warm = 0.0, plan, plan
     for step in range(STEPS + 1):
         delay = longest * step / STEPS
         if step or plan.violations:

@@ -38,9 +38,14 @@ def stretches(pieces: Iterable[Piece], since: Number, until: Number) -> list[Str
 
 
 def draw(ax: Axes, parts: list[Stretch], at: Callable[[float], float] = float, **look: Any) -> Artist:
-    """Jumps are dotted. Returns a handle for the legend."""
-    joined = [point for part in parts for point in (*part, (math.nan, math.nan))]
-    jumps = [point for a, b in pairwise(parts) for point in (a[-1], b[0], (math.nan, math.nan))]
+    """Jumps are dotted, unless they are too small to show it. Returns a handle for the legend."""
+    visible = max((abs(y) for part in parts for _, y in part), default=0) / 60
+    joined, jumps, gap = list(parts[0] if parts else ()), [], (math.nan, math.nan)
+    for before, after in pairwise(parts):
+        if abs(after[0][1] - before[-1][1]) > visible:
+            joined.append(gap)
+            jumps += [before[-1], after[0], gap]
+        joined += after
     thin = {"linestyle": ":", "linewidth": 1, "color": look["color"]}
     for points, how in ((jumps, thin), (joined, look)):
         (line,) = ax.plot([at(x) for x, _ in points], [y for _, y in points], **how)

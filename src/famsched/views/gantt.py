@@ -198,7 +198,7 @@ class _Chart:
             return
         for bar, row in placed:
             start, end = max(self._on(bar.run), key=lambda part: part[1] - part[0], default=bar.run)
-            if end - start >= 0.085 * inch:
+            if end - start >= 0.078 * inch:
                 look: dict[str, Any] = {"ha": "center", "va": "center_baseline", "rotation_mode": "anchor"}
                 colour = style.text_on(self.colours[bar.family])
                 self.ax.text(self.at((start + end) / 2), row, label(bar.job), rotation=90, size=7, color=colour, **look)

@@ -15,7 +15,7 @@ from famsched.model.clock import Moment
 from famsched.model.plan import Entry, Plan
 from famsched.piecewise import Number
 from famsched.views import delays, style, text
-from famsched.views.comparisons import LATE_START_SIZE, draw_delays
+from famsched.views.comparisons import draw_delays
 from famsched.views.gantt import gantt, gantt_size
 from famsched.views.pictures import inline_svg
 
@@ -27,6 +27,7 @@ _KINDS = {
     "late_fee": "Late fees",
 }
 _MOST_EXTRA_COLUMNS = 3
+_CHART_WIDTH = 9.8  # inches, narrow enough that the lettering can be read on paper
 
 
 class _Column(NamedTuple):
@@ -70,7 +71,7 @@ def render(plan: Plan) -> str:
         ],
         colours=style.family_colours(problem),
         columns=[column for column in _columns(shown) if any(column.cells)],
-        chart=Markup(inline_svg(draw_gantt, gantt_size(plan))) if shown.schedule else None,
+        chart=Markup(inline_svg(draw_gantt, (_CHART_WIDTH, gantt_size(plan)[1]))) if shown.schedule else None,
         late_start=_late_start(plan) if plan.schedule else None,
         amount=_amount,
         span=lambda length: style.span_text(length, problem.clock),
@@ -119,7 +120,7 @@ def _columns(plan: Plan) -> Iterator[_Column]:
 
 def _late_start(plan: Plan) -> dict[str, Any]:
     study = delays.study(plan)
-    chart = inline_svg(lambda figure: draw_delays(plan, study, figure.add_subplot(), ""), LATE_START_SIZE)
+    chart = inline_svg(lambda figure: draw_delays(plan, study, figure.add_subplot(), ""), (_CHART_WIDTH, 3.3))
     kept = dict(study.shifted)
     rows = [
         (point, next((each for each in study.openings if each.until >= point.delay), None), kept.get(point.delay))

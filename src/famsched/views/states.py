@@ -71,10 +71,10 @@ def window(policy: Policy, state: State, shown: Strategy, span: tuple[Time, Time
         return functions.around(changes or [state.time])
     # On shifts the function bends at every stop for weeks, but after the last due date nothing new happens.
     left = (shown.problem.dates[job].due for job in range(len(shown.problem.jobs)) if job not in state.done)
-    day = 86400 / shown.problem.clock.unit_seconds
-    until = min(max([state.time + day, *(due for due in left if due is not None)]), shown.cost_to_go.finite_until)
-    since = shown.horizon[0]
-    return since, min(max(until + (until - since) / 10, since + day), shown.horizon[1])
+    first, day = float(state.time), 86400 / shown.problem.clock.unit_seconds
+    last = min(max([first + day, *(float(due) for due in left if due is not None)]), shown.cost_to_go.finite_until)
+    length = max(last - first, day / 4)
+    return max(first - length / 20, shown.horizon[0]), min(first + 1.1 * length, shown.horizon[1])
 
 
 def draw_costs(
@@ -88,13 +88,15 @@ def draw_costs(
     if not shown.cost_to_go.pieces:
         return style.say(ax, "No plan from this state meets every rule, at any time.")
     parts = functions.stretches(shown.cost_to_go.pieces, *span)
-    entries = [(functions.draw(ax, parts, at, color="#c3cad2", linewidth=6, zorder=2), "cost to go")]
+    entries = [(functions.draw(ax, parts, at, color=INK, linewidth=1.2, zorder=4), "cost to go")]
+    corners = [corner for part in parts for corner in part]
+    ax.fill_between(at.each(x for x, _ in corners), [y for _, y in corners], color=style.PAUSE, zorder=0)
     families, colours = list(state.remaining(problem)), style.family_colours(problem)
     for index, family in enumerate(families if len(families) > 1 and given is None else ()):
         if curve := functions.stretches(policy._strategy(state, family).cost_to_go.pieces, *span):
             look = {"color": style.as_line(colours[family]), "linestyle": _DASHES[index % len(_DASHES)]}
             entries.append(
-                (functions.draw(ax, curve, at, linewidth=1.5, zorder=3, **look), f"{label(family, 16)} next")
+                (functions.draw(ax, curve, at, linewidth=2.2, zorder=3, **look), f"{label(family, 16)} next")
             )
     if highest := max((cost for part in parts for _, cost in part), default=0):
         ax.set_ylim(-0.02 * highest, min(ax.get_ylim()[1], 2 * highest))
@@ -119,7 +121,7 @@ def draw_rules(state: State, shown: Strategy, span: Window, ax: Axes | None) -> 
         keys[family] = functions.draw(ax, parts, at, color=colour, linewidth=2.4, solid_capstyle="butt")
         ax.axvspan(at(since), at(until), facecolor=colour, alpha=0.12, zorder=0)
         ends += [point for part in parts for point in part]
-        if (until - since) / (span[1] - span[0]) > 0.0095 * (len(label(job, 14)) + 1):
+        if (until - since) / (span[1] - span[0]) > 0.008 * (len(label(job, 14)) + 1):
             place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
             ax.text(at((since + until) / 2), 0.98, label(job, 14), fontsize=style.SMALL, color=INK, **place)  # type: ignore[arg-type]
     entries = [(keys[family], label(family, 16)) for family in problem.families if family in keys]
@@ -138,7 +140,7 @@ def _finish(ax: Axes, shown: Strategy, span: Window, marks: Sequence[Number], ke
     clock, last = shown.problem.clock, shown.cost_to_go.finite_until
     at = TimeAxis(clock)
     at.apply(ax, *span, "when the machine is free")
-    if not clock.dated and len(marks) <= 16:
+    if not clock.dated and 0 < len(marks) <= 16:
         functions.mark_breakpoints(ax, marks)
     if last < span[1]:
         keys.append(shade_infeasible(ax, at(max(last, span[0])), at(span[1])))

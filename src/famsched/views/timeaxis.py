@@ -47,7 +47,7 @@ class TimeAxis:
             hour = f"{time:%H:%M:%S}".removesuffix(":00")
             return day if hour == "00:00" else f"{hour}\n{day}" if position == 0 else hour
 
-        ax.xaxis_date(zone)  # type: ignore[arg-type]
+        ax.xaxis_date(zone)
         ax.xaxis.set_major_locator(dates.AutoDateLocator(zone, minticks=4, maxticks=11))  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_formatter(FuncFormatter(tick))
         years = dict.fromkeys(f"{clock.moment(time):%Y}" for time in (since, until))
@@ -73,7 +73,8 @@ class TimeAxis:
         inch = sum(end - start for start, end in windows) / style.inches(ax) * 1.1
         step = next((hours for hours in (0.5, 1, 2, 4, 8) if hours * hour >= 0.36 * inch), None)
         days: dict[Any, tuple[float, float]] = {}  # where each is first met: on the clock, and in working time
-        hours, worked = [], 0.0
+        hours: list[float] = []
+        worked = 0.0
         for start, end in windows:
             first = self._next_hour(start)
             if first < end and (not days or worked - next(reversed(days.values()))[1] >= 0.66 * inch):
