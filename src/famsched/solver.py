@@ -1,7 +1,6 @@
 """`solve`: one plan, by the method that suits the problem."""
 
 import contextlib
-import math
 import numbers
 import time as timer
 from collections.abc import Callable

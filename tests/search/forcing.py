@@ -39,9 +39,9 @@ def optimum(instance):
     return math.inf if plan.status == "infeasible" else float(plan.cost / instance.units.cost)
 
 
-def searched(instance, crew=None, memory=MEMORY, **warm):
-    search = Search(instance, crew or Crew(1, math.inf), memory, lambda: None)
-    search.run(**warm)
+def searched(instance, crew=None, hints=None):
+    search = Search(instance, crew or Crew(1, math.inf), MEMORY, lambda: None)
+    search.run(hints)
     return search
 
 

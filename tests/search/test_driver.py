@@ -13,6 +13,7 @@ from famsched import Problem
 from famsched.instance import Instance
 from famsched.search.crew import Crew
 from famsched.search.running import plan_of
+from famsched.search.warm import Hints
 from tests.search.forcing import Impatient, instances, interleaving, optimum, searched
 
 
@@ -47,7 +48,7 @@ def test_any_warm_start_is_harmless(instance, data):
     """An earlier plan and its rewards are hints only, however bad."""
     count = len(instance.tasks)
     rewards = data.draw(st.lists(st.floats(-1e3, 1e3) | st.just(math.nan), min_size=count, max_size=count))
-    search = searched(instance, sequence=interleaving(instance, data.draw), rewards=np.array(rewards))
+    search = searched(instance, hints=Hints(interleaving(instance, data.draw), np.array(rewards), 1000))
     assert_proves_the_optimum(instance, search)
 
 

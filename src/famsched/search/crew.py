@@ -36,10 +36,11 @@ class Crew:
         if self.stopped():
             raise StoppedError
 
-    def last_seconds(self) -> float | None:
-        """The time left, once that is under a fifth of the whole."""
-        left = self._deadline - time.monotonic()
-        return max(left, 0.0) if left < self._seconds / 5 else None
+    def seconds_left(self) -> float:
+        return max(self._deadline - time.monotonic(), 0.0)
+
+    def nearly_out_of_time(self) -> bool:
+        return self.seconds_left() < self._seconds / 5
 
     def map(self, function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
         """The results in the order of the items, whichever thread took each."""

@@ -23,12 +23,14 @@ from famsched.search.local import anneal, landscape, natural_heat
 from famsched.search.regrets import Guide
 from famsched.search.shop import dearest_plan, shop_of
 from famsched.search.timing import Timed, timed
+from famsched.search.warm import Hints
 
 _log = logging.getLogger("famsched.search")
 
-_SECONDS_PER_MOVE = 1.5e-6
+_SECONDS_PER_MOVE = 1.2e-6
 _SECONDS_PER_EXTENSION = 1.2e-7  # of one label by one chain
-_HEATS = (1.0, 0.4, 1.5, 0.7)  # in turn, as multiples of the natural heat
+_SHARED_FROM = 400  # tasks
+_HEATS = (0.6, 0.4, 1.0, 0.5, 0.3)  # in turn, as multiples of the natural heat
 _WIDEST = 10**8  # labels at a stage; beyond it their rows would outrun 32-bit tags
 
 
@@ -45,6 +47,7 @@ class Search:
         self.best: Timed | None = None
         self.bound = 0.0
         self.rewards: Floats | None = None
+        self.proving_width = 0  # of the pass that ended the search, if one did
 
     @property
     def finished(self) -> bool:
@@ -56,47 +59,50 @@ class Search:
         """The dearest plan that would be an improvement."""
         return self._to_beat * (1 - 5e-10) if self.shop.fuzz else self._to_beat - 1
 
-    def run(self, sequence: Ints | None = None, rewards: Floats | None = None) -> None:
-        """Search until finished or stopped, warm if given an earlier plan's sequence and rewards."""
-        for first in itertools.chain([] if sequence is None else [sequence], first_sequences(self.shop)):
+    def run(self, hints: Hints | None = None) -> None:
+        """Search until finished or stopped. Hints from an earlier search can only change how soon that is."""
+        earlier = [] if hints is None else [hints.sequence]
+        for first in itertools.chain(earlier, first_sequences(self.shop)):
             self._offer(first)
             if self.finished or self._crew.stopped():
                 return
-        self._anneal([100 * len(self.shop.family)] * 2, heat=0.3)
+        if hints is None:
+            self._anneal(100 * len(self.shop.family), heat=0.3)
         with contextlib.suppress(StoppedError):
-            self._rounds(rewards)
+            if not self.finished:
+                self._rounds(hints)
         while not self.finished and not self._crew.stopped():
-            self._anneal([2000 * len(self.shop.family)] * 2, heat=0.2)
+            self._anneal(10_000 * len(self.shop.family), heat=0.3)
 
     def exercise(self) -> None:
         """Call every kernel once."""
         self._offer(next(first_sequences(self.shop)))
-        self._anneal([0])
+        self._anneal(0)
         relaxation = Relaxation(self.shop, self._plan(), self._to_beat, None, self._memory, self._crew.check)
         relaxation.climb(1, self._plan())
         guide = relaxation.certify(self._to_beat).guide
         assert guide is not None
         Forward(self.shop, lattice_of(self._instance), self._crew, int(self._memory)).run(guide, self._to_beat, 1)
 
-    def _rounds(self, rewards: Floats | None) -> None:
+    def _rounds(self, hints: Hints | None) -> None:
         """Return when finished, or when no further pass can end in time."""
-        if self.finished or self._crew.stopped():
-            return
-        shop, tasks = self.shop, len(self.shop.family)
+        self._crew.check()
+        shop, rewards = self.shop, hints.rewards if hints else None
         relaxation = Relaxation(shop, self._plan(), self._cutoff, rewards, self._memory / 2, self._crew.check)
         forward = Forward(shop, lattice_of(self._instance), self._crew, int(self._memory / 2))
         per_label = _SECONDS_PER_EXTENSION * (len(shop.chain_offsets) + 2)
-        iterations, width, share = 30 if rewards is None else 15, 16, 0.5
-        climbing = passing = 0.0  # the effort spent on each
+        iterations, width, share = 30, 16, 0.5
+        climbing = passing = root = 0.0  # the effort spent on each, and the bound before any pass
         certificate, outcome, tried = None, None, None
         while not self.finished:
             relaxation.refine(self._to_beat - self.bound)
-            promise = relaxation.promise / (self._to_beat - self.bound)
-            if certificate is None or promise > 0.1 or (promise > 0.002 and climbing < passing / 3):
+            promise = relaxation.promise / (self._to_beat - root)
+            if certificate is None or promise > 0.2 or (promise > 0.005 and climbing < passing / 2):
                 effort, certificate = relaxation.effort(iterations), None  # the old guide's memory is needed
                 certificate = self._climb(relaxation, iterations, effort)
                 climbing, iterations = climbing + effort, min(iterations + 10, 150)
-                width = max(width, int(0.3 * effort / per_label / tasks))
+                width = max(width, int(0.2 * effort / per_label / len(shop.family)))
+                root = max(0.0, certificate.bound - certificate.noise)
             if self.finished or certificate.guide is None:
                 return
             # With no memory for a wider pass, only a better plan or a better guide can change its outcome.
@@ -107,11 +113,18 @@ class Search:
             if self.finished or outcome.hurried:
                 return
             self._crew.check()
-            if relaxation.promise <= 0.1 * (self._to_beat - self.bound) or passing < climbing / 10:
-                effort, before = outcome.work * per_label, self._plan().cost
-                width = min(width * (3 if effort > 0.3 else 5), _WIDEST)
-                self._anneal([int(share * effort / 2 / _SECONDS_PER_MOVE)] * 2)
-                share = min(2.0, share * 2) if self._plan().cost < before else max(0.05, share / 3)
+            gap, effort = self._to_beat - root, outcome.work * per_label
+            if relaxation.promise > gap and passing > climbing / 10:
+                continue  # a wider pass would be wasted on so poor a guide
+            # Close to a proof, the cutoff keeps a pass small however wide it may be.
+            close = self.bound - root > (0.55 if effort < 0.3 else 0.75) * gap
+            width = min(width * (4 if effort < 1 else 3) * (4 if close else 1), _WIDEST)
+            if hints and relaxation.promise < 0.2 * gap:
+                width = max(width, hints.width)
+            # Far from the bound a pass rarely gets through, and annealing is the better use of the time.
+            lost, before = outcome.sequence is None and self.bound < 0.9 * self._to_beat, self._plan().cost
+            self._anneal(int(share * (8 if lost else 1) * effort / 2 / _SECONDS_PER_MOVE))
+            share = min(2.0, share * 2) if self._plan().cost < before else max(0.05, share / 3)
 
     def _pass(self, forward: Forward, guide: Guide, noise: float, width: int) -> Outcome:
         cutoff = self._cutoff + noise
@@ -124,6 +137,7 @@ class Search:
         _log.debug("pass of width %d: %s to %s, %d labels", width, bound, self._to_beat, outcome.work)
         # A proof may not depend on the clock, or the same problem could give another plan next time.
         self._raise_bound(min(bound, self._cutoff) if outcome.hurried else bound)
+        self.proving_width = width if self.finished else 0
         return outcome
 
     def _plan(self) -> Timed:
@@ -141,7 +155,7 @@ class Search:
                 relaxation.climb(iterations, plan)
                 certificates.append(relaxation.certify(cutoff))
 
-        self._anneal([int(0.8 * effort / _SECONDS_PER_MOVE)], beside=climb)
+        self._anneal(int(0.8 * effort / _SECONDS_PER_MOVE), beside=climb)
         self.rewards = relaxation.rewards
         if not certificates:
             raise StoppedError
@@ -150,20 +164,24 @@ class Search:
         self._raise_bound(math.inf if guide is None else bound - noise)
         return certificates[0]
 
-    def _anneal(self, lanes: list[int], heat: float | None = None, beside: Callable[[], None] | None = None) -> None:
+    def _anneal(self, moves: int, heat: float | None = None, beside: Callable[[], None] | None = None) -> None:
+        """Anneal twice at once, or once with other work `beside` it. Two runs share a long sequence between them."""
         assert self._favourite is not None
-        start = self._favourite
-        scale = min(natural_heat(self.shop), start.cost / len(start.sequence))
+        start, count = self._favourite.sequence, len(self.shop.family)
+        scale = min(natural_heat(self.shop), self._favourite.cost / count)
+        seeds = [next(self._seeds) for _ in range(1 if beside else 2)]
+        cut = count * (45 + seeds[0] * 3 % 11) // 100 if count >= _SHARED_FROM and not beside else 0
         jobs: list[Callable[[], Ints | None]] = []
-        for moves, seed in zip(lanes, self._seeds, strict=False):
-            warmth = scale * (
-                heat or _HEATS[seed % len(_HEATS)] * min(1.0, (moves / len(start.sequence) / 1000) ** 0.3)
-            )
-            jobs.append(partial(anneal, self._land, start.sequence, moves, warmth, seed, self._crew))
-        for sequence in self._crew.map(lambda job: job(), jobs + ([beside] if beside else [])):
-            if sequence is not None:
-                self._offer(sequence)
-        _log.debug("annealing %s: %s", lanes, self._favourite.cost)
+        for seed, places in zip(seeds, (range(cut or count), range(cut, count)), strict=False):
+            # A short run has no time to mend what much heat would break.
+            warmth = heat or _HEATS[seed % len(_HEATS)] * min(1.0, (moves / len(places) / 2000) ** 0.3)
+            jobs.append(partial(anneal, self._land, start, places, moves, scale * warmth, seed, self._crew))
+        found = [
+            each for each in self._crew.map(lambda job: job(), [*jobs, beside] if beside else jobs) if each is not None
+        ]
+        for sequence in [np.append(found[0][:cut], found[1][cut:]), *found] if cut else found:
+            self._offer(sequence)
+        _log.debug("annealing for %d moves: %s", moves, self._favourite.cost)
 
     def _offer(self, sequence: Ints) -> None:
         softened = timed(self._land.shop, sequence)

@@ -1,5 +1,6 @@
 """The forward search: stage by stage through the sets of finished tasks, keeping what the guide cannot rule out."""
 
+import itertools
 import math
 import threading
 import time
@@ -13,7 +14,7 @@ from famsched.search.crew import Crew
 from famsched.search.fronts import INTERCEPT, TAG, buffers, overflowed
 from famsched.search.regrets import Guide
 from famsched.search.shop import Shop
-from famsched.search.stages import Bench, Groups, Labels, Lattice, expand, gather
+from famsched.search.stages import Bench, Groups, Labels, Lattice, Tags, expand, gather
 
 _CHUNK = 16_000  # extensions that a thread takes at a time
 _SAMPLED_FROM, _SAMPLE_STRIDE = 256, 16
@@ -42,7 +43,9 @@ def lattice_of(instance: Instance) -> Lattice:
         used += bits
     needs = _needs(instance)
     offsets = np.cumsum([0, *map(len, needs), 0])
-    return Lattice(np.array(word), np.array(bit), np.array(mask), offsets, np.array(sum(needs, []), np.int64))
+    return Lattice(
+        np.array(word), np.array(bit), np.array(mask), offsets, np.fromiter(itertools.chain(*needs), np.int64)
+    )
 
 
 def _needs(instance: Instance) -> list[list[int]]:
@@ -51,7 +54,7 @@ def _needs(instance: Instance) -> list[list[int]]:
     needs: list[list[int]] = [[] for _ in tasks]
     if instance.problem.order != "free" or len(tasks) * len(offsets) > _MOST_PAIRS:
         return needs
-    chains = [range(begin, end) for begin, end in zip(offsets, offsets[1:], strict=False)]
+    chains = [range(begin, end) for begin, end in itertools.pairwise(offsets)]
     for chain in chains:
         for other in chains:
             unmet = other.start
@@ -82,9 +85,9 @@ class Forward:
         trail = _Trail(self._memory // 4)
         floor, work, cramped, hurried, began = math.inf, 0, False, False, time.monotonic()
         for left in range(len(self._shop.family), 0, -1):
-            if floor < cutoff and (seconds := self._crew.last_seconds()) is not None:
+            if floor < cutoff and self._crew.nearly_out_of_time():
                 # The pass has lost its proof already. Cut short, it would give no plan either.
-                affordable = int(0.8 * seconds * work / (time.monotonic() - began) / left) + 1
+                affordable = int(0.8 * self._crew.seconds_left() * work / (time.monotonic() - began) / left) + 1
                 width, hurried = min(width, affordable), hurried or affordable < width
             # A stage's labels exist twice while its chunks are joined, beside those of the stage before.
             room = max(1, min(width, self._memory // 6 * len(labels.task) // sum(array.nbytes for array in labels)))
@@ -172,7 +175,9 @@ class Forward:
             np.zeros(count + 1, np.int64),
             rows,
         )
-        return Bench(out, buffers(4, 256 * scale), *np.zeros((3, chains), np.int64), np.zeros(512), np.zeros(guide.rest.shape[1]))
+        done, following, hopeful = np.zeros((3, chains), np.int64)
+        spread, rest = np.zeros(512), np.zeros(guide.rest.shape[1])
+        return Bench(out, buffers(4, 256 * scale), done, following, hopeful, spread, rest)
 
 
 def _thin(labels: Labels, room: int) -> float:
@@ -211,10 +216,10 @@ class _Trail:
     """For each stage and tag, the task just run and the tag that it continues."""
 
     def __init__(self, memory: int) -> None:
-        self._stages: list[tuple[Ints, Ints]] = []
+        self._stages: list[tuple[Tags, Tags]] = []
         self._memory, self._added = memory, 0
 
-    def add(self, parents: Ints, tasks: Ints) -> None:
+    def add(self, parents: Tags, tasks: Tags) -> None:
         self._stages.append((parents, tasks))
         self._added += parents.nbytes + tasks.nbytes
         if self._added > self._memory // 2:

@@ -1,4 +1,4 @@
-"""The problem rounded onto a grid of times, always in the plan's favour, so that a bound on it is a bound on the real one.
+"""The problem rounded onto a grid of times, always in the plan's favour, so that a bound on it holds for real plans.
 
 Lengths and releases are rounded down, and a cost curve is lowered until its chords between grid points lie under it.
 Now add one random offset to all the times of a real plan and round them down: that is a plan on the grid, and on

@@ -5,7 +5,9 @@ reversed, the fronts of the tasks after each later one. A move then costs only a
 Deadlines and forbidden setups are merely dear here, so that a sequence can work its way out of breaking them.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +45,8 @@ class _Walk(NamedTuple):
     tails: Floats  # tails[i]: the reversed front of the tasks from position i on, their first setup aside
     tail_sizes: Ints
     scratch: Floats
+    begin: int  # moves keep to the positions from here to before `end`
+    end: int
     random: Ints
     halt: NDArray[np.bool_]
 
@@ -59,7 +63,13 @@ def landscape(shop: Shop, free: bool) -> Landscape:
     soft = shop._replace(curves=curves_of(curves), setup_cost=setup_cost)
     chains = len(shop.chain_offsets) - 1
     mirrored = curves_of([_mirrored(rows) for rows in curves])
-    return Landscape(soft, mirrored, free, float(np.ceil(6 * length)), min(len(shop.family) if free else 4 + 2 * chains, _LONGEST_SPAN))
+    return Landscape(
+        soft,
+        mirrored,
+        free,
+        float(np.ceil(6 * length)),
+        min(len(shop.family) if free else 4 + 2 * chains, _LONGEST_SPAN),
+    )
 
 
 def _softened(rows: Floats, penalty: float, span: float) -> Floats:
@@ -81,8 +91,8 @@ def natural_heat(shop: Shop) -> float:
     return float(changeover / 2 + 0.15 * steepest.mean() * mean_length(shop)) or math.inf
 
 
-def anneal(land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, crew: Crew) -> Ints:
-    """The best sequence met in about `moves` moves while cooling from `heat`."""
+def anneal(land: Landscape, sequence: Ints, places: range, moves: int, heat: float, seed: int, crew: Crew) -> Ints:
+    """The best sequence met in about `moves` moves among these `places`, while cooling from `heat`."""
     count = len(sequence)
     first = timed(land.shop, sequence)
     walk = _Walk(
@@ -96,17 +106,27 @@ def anneal(land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, 
         tails=buffers(count + 1, _ROWS + 2),
         tail_sizes=np.zeros(count + 1, np.int64),
         scratch=buffers(7, 8 * _ROWS),
+        begin=places.start,
+        end=places.stop,
         random=np.array([seed], np.int64),
         halt=crew.halt,
     )
-    calls = max(8, moves // max(_MOVES_PER_CALL, _TRIES * count))
-    best = first.cost
-    for call in range(calls):
-        if crew.stopped():
-            break
-        temperature = heat * 0.08 ** (call / (calls - 2)) if call < calls - 1 else 0.0
-        best = _sweeps(land, walk, max(1, moves // (calls * _TRIES * count)), temperature, best)
+    calls = max(8, moves // max(_MOVES_PER_CALL, _TRIES * len(places)))
+    sweeps, best = max(1, moves // (calls * _TRIES * len(places))), first.cost
+    for share in _schedule(calls, crew):
+        best = _sweeps(land, walk, sweeps, heat * 0.1**share * min(1.0, 10 * (1 - share)), best)
     return walk.best
+
+
+def _schedule(calls: int, crew: Crew) -> Iterator[float]:
+    """How far the cooling has come at each call. If time will run out first, it follows the clock to the end."""
+    seconds, late = crew.seconds_left(), False
+    for call in itertools.count():
+        if crew.stopped() or (call == calls and not late):
+            return
+        elapsed = 1 - crew.seconds_left() / seconds if seconds < math.inf else 0.0
+        late = late or elapsed > (call + 1) / calls + 0.1
+        yield elapsed if late else call / (calls - 1)
 
 
 @inline
@@ -133,7 +153,7 @@ def _sweeps(land: Landscape, walk: _Walk, sweeps: int, temperature: float, best:
                 walk.ends[i - 1] = time
                 size = shift(head, size, 0.0, 0.0, time - land.reach, time + land.reach, trial)
                 size = shift(trial, size, 0.0, 0.0, -math.inf, math.inf, head)
-            for _ in range(_TRIES if i + 1 < count else 0):
+            for _ in range(_TRIES if walk.begin <= i < walk.end - 1 else 0):
                 stop = _propose(land, walk, i)
                 leeway = -temperature * math.log(_uniform(walk.random))
                 if stop == i or _looks_dear(shop, walk, i, stop, last, time, leeway):
@@ -164,7 +184,7 @@ def _sweeps(land: Landscape, walk: _Walk, sweeps: int, temperature: float, best:
 def _propose(land: Landscape, walk: _Walk, i: int) -> int:
     """Exchange a block that starts at i with a later one; either may be empty. Return the end of what has changed."""
     shop, sequence, moved = land.shop, walk.sequence, walk.moved
-    family, count = shop.family, len(sequence)
+    family, count = shop.family, walk.end
     distance = _uniform(walk.random)
     stop = min(count, i + 2 + int(land.span * distance * distance))
     if _uniform(walk.random) < 0.7 and not land.free:

@@ -5,6 +5,7 @@ choose that task at that time. Every task must run, so the least regrets of the 
 is what shows the cost of leaving a family behind, which a path alone would simply skip.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -57,7 +58,7 @@ class Regrets:
             np.maximum(expected[delay:], hoped, out=expected[delay:])
         first = expected[grid.setup_time[grid.last, family] :]
         np.maximum(first, path_cost - grid.setup_cost[grid.last, family], out=first)
-        return np.maximum(expected, path_cost)  # no path is cheaper, and this keeps the regrets finite
+        return expected.clip(min=path_cost)  # no path is cheaper, and this keeps the regrets finite
 
     def _span(self, task: int) -> tuple[slice, int, int]:
         """Where the tables hold the task's slots, the first slot, and how many there are."""
@@ -99,13 +100,14 @@ class Regrets:
             more = min(reach + 1, stretch - reach)
             before[more:] = np.minimum(before[more:], before[:-more] - price * more)
             reach += more
-        return before + after + grid.costs[span] - self._rewards[task]
+        regrets: Floats = before + after + grid.costs[span] - self._rewards[task]
+        return regrets
 
     def windows(self, chain_offsets: Ints, allowance: float, taste: float) -> tuple[Windows, Windows]:
         """The ends that keep a chain's regrets within `allowance`, and those with a regret of at most `taste`."""
         grid = self._grid
         allowed, liked = np.empty((2, 2, len(grid.first)))
-        for begin, end in zip(chain_offsets, chain_offsets[1:], strict=False):
+        for begin, end in itertools.pairwise(chain_offsets):
             regrets = [self.of_slots(task) for task in range(begin, end)]
             ends = grid.first[begin:end] + grid.shortest[begin:end]
             gaps = grid.shortest[begin:end]

@@ -3,7 +3,6 @@
 import functools
 import math
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,9 +11,9 @@ from numba.core import event
 from famsched.instance import Instance
 from famsched.model.plan import Plan
 from famsched.model.problem import Problem
-from famsched.search import warm
 from famsched.search.crew import Crew
 from famsched.search.driver import Search
+from famsched.search.warm import hints_from, lessons_of
 
 Report = Callable[[float | None, float], None]
 
@@ -42,10 +41,7 @@ def search(
             with _loading, event.install_timer("numba:compile", crew.extend):
                 _load_kernels()
             started.append(found := Search(instance, crew, memory, changed.set))
-            if earlier is None:
-                found.run()
-            else:
-                found.run(warm.sequence_from(instance, found.shop, earlier), warm.rewards_from(instance, earlier))
+            found.run(None if earlier is None else hints_from(earlier, instance, found.shop))
         except MemoryError:
             pass  # the plan and the bound so far still hold
         except BaseException as failure:
@@ -65,7 +61,7 @@ def search(
                 if crew.stopped():
                     crew.stop()
                 bound, best = found.bound, found.best
-                report(best and best.cost * unit, min(bound, best.cost if best else math.inf) * unit)
+                report(best.cost * unit if best else None, min(bound, best.cost if best else math.inf) * unit)
     except (KeyboardInterrupt, StopIteration):
         pass
     finally:
@@ -92,7 +88,9 @@ def plan_of(instance: Instance, found: Search, *, exact: bool = False) -> Plan:
     ends = (best.ends + float(instance.start)).tolist()
     steps = list(zip(best.sequence.tolist(), ends, best.durations.tolist(), strict=True))
     plan = instance.plan(steps, bound, proved=proved, exact=exact)
-    return plan if found.rewards is None else replace(plan, _hints=warm.named_rewards(instance, found.rewards))
+    if found.rewards is None:
+        return plan
+    return replace(plan, _hints=lessons_of(instance, found.rewards, found.proving_width))
 
 
 @functools.cache

@@ -75,7 +75,7 @@ def curve(shop: Shop, task: int) -> Floats:
 
 
 def deadlines(shop: Shop) -> Floats:
-    return shop.curves.rows[shop.curves.offsets[1:] - 1, UNTIL]
+    return shop.curves.rows[:, UNTIL].take(shop.curves.offsets[1:] - 1)
 
 
 def horizon(shop: Shop) -> float:

@@ -8,12 +8,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
 from famsched.search.compiled import at, inline, kernel, least, plain, prefetch
 from famsched.search.fronts import INTERCEPT, SINCE, SLOPE, TAG, charge, cost_at, lower, process, put, row_end, shift
 from famsched.search.regrets import Guide
 from famsched.search.shop import Shop
+
+Tags = NDArray[np.int32]
 
 _FAR = 1e15  # cells: past any window, yet an integer
 
@@ -221,7 +224,7 @@ def _promising(
 
 
 @kernel
-def gather(labels: Labels, limit: float, groups: Groups, table: Ints, parents: Ints, tasks: Ints) -> tuple[int, int]:
+def gather(labels: Labels, limit: float, groups: Groups, table: Tags, parents: Tags, tasks: Tags) -> tuple[int, int]:
     """Group the labels with an estimate up to `limit`, and give each of their partial plans a new tag.
 
     `table` is a hash table, full of -1. Tag i continues the earlier stage's tag parents[i] with tasks[i]. Returns the
