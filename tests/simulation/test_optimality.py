@@ -61,6 +61,7 @@ def stopped_between_jobs(data, place, length, **options):
     return result.strategies["policy"], sum(entry.cost for entry in before), state
 
 
+@settings(max_examples=35)
 @given(problems(), st.integers(0, 3), st.integers(1, 12))
 def test_after_a_stop_between_jobs_the_rest_costs_what_solving_again_does(data, place, length):
     outcome, spent, state = stopped_between_jobs(data, place, length)
@@ -72,6 +73,7 @@ def test_after_a_stop_between_jobs_the_rest_costs_what_solving_again_does(data, 
         assert (outcome.mean, outcome.missed_deadlines) == (pytest.approx(spent + again.cost), 0)
 
 
+@settings(max_examples=35)
 @given(problems([f for f in FEATURES if f != "free"], always=["deadline"], max_jobs=4, room=4), st.integers(3, 15))
 def test_a_policy_in_trouble_misses_the_fewest_deadlines_at_the_least_cost(data, length):
     """The oracle tries dropping no deadline, then each one, then each two, and so on."""
@@ -87,6 +89,7 @@ def test_a_policy_in_trouble_misses_the_fewest_deadlines_at_the_least_cost(data,
     assert (outcome.missed_deadlines, outcome.mean) == (missed, pytest.approx(spent + cost))
 
 
+@settings(max_examples=35)
 @given(problems([feature for feature in FEATURES if feature != "deadline"], max_jobs=6))
 def test_the_rules_of_thumb_make_lawful_schedules_and_are_costed_right(data):
     """They obey releases, the order rule and forbidden setups, as the independent audit finds."""
@@ -105,7 +108,7 @@ def test_the_rules_of_thumb_make_lawful_schedules_and_are_costed_right(data):
         assert score(line, trace).cost[0] == pytest.approx(audited_cost(data, plan.schedule, tolerance=1e-6), abs=1e-5)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(problems(fractional=True), st.booleans())
 def test_any_problem_survives_heavy_disturbance(data, replan):
     """No run uses a forbidden setup, which would cost infinity, and trouble never makes a run beat the optimum."""

@@ -18,7 +18,7 @@ from famsched.simulation.routes import Routes
 
 Setting = Floats | float  # a number, or a column with one for each run
 
-_FORESIGHTS = (0, 3, 6, 12)  # in jobs of mean length
+_FORESIGHTS = (0, 3, 6, 12, 30)  # in jobs of mean length
 _SLACK_SCALES = (0.5, 1, 2, 4, 8, 16)
 _SETUP_SCALES = (0.1, 0.25, 0.5, 1, 2)
 _REHEARSALS = 24

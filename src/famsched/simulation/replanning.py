@@ -19,13 +19,13 @@ from famsched.search.crew import Crew
 from famsched.search.first import first_sequences
 from famsched.search.local import Landscape, anneal, landscape, natural_heat
 from famsched.search.shop import Shop, shop_of
-from famsched.search.timing import Timed, timed
+from famsched.search.timing import timed
 from famsched.simulation.following import Schedule, with_priced_deadlines
 from famsched.simulation.machine import Choice, Line, Situation
 
-_FIRST_MOVES_PER_JOB, _MOST_FIRST_MOVES = 4000, 1_200_000
-_FIRST_HEATS = (1.0, 0.5, 2.0, 0.7)
-_MOVES_PER_JOB, _GENTLE_HEAT = 100, 0.15
+_FIRST_MOVES_PER_JOB, _MOST_FIRST_MOVES = 4000, 600_000
+_FIRST_HEATS = (1.0, 3.0, 0.5, 2.0)
+_MOVES_PER_JOB, _GENTLE_HEAT = 200, 0.3
 _RUNS_BETWEEN_REPORTS = 16
 
 
@@ -36,14 +36,15 @@ def first_schedule(instance: Instance, threads: int) -> Schedule | None:
     starts = sorted(first_sequences(shop), key=lambda sequence: timed(land.shop, sequence).cost)
     moves = min(_FIRST_MOVES_PER_JOB * len(instance.tasks), _MOST_FIRST_MOVES)
 
-    def attempt(number: int) -> Timed:
+    def attempt(number: int) -> Ints:
         sequence = starts[number % len(starts)]
-        for share, heat in ((0.05, _GENTLE_HEAT), (1, _FIRST_HEATS[number]), (0.5, _GENTLE_HEAT)):
+        for share, heat in ((0.05, _GENTLE_HEAT), (1, _FIRST_HEATS[number % len(_FIRST_HEATS)]), (0.4, _GENTLE_HEAT)):
             sequence = _annealed(shop, land, sequence, int(share * moves), heat, number + 1, crew)
-        return timed(shop, sequence)
+        return sequence
 
     with _crew(threads) as crew:
-        best = min(crew.map(attempt, range(len(_FIRST_HEATS))), key=lambda plan: plan.cost)
+        found = crew.map(attempt, range(2 * len(_FIRST_HEATS)))
+    best = min((timed(shop, sequence) for sequence in found), key=lambda plan: plan.cost)
     return Schedule(best.sequence, best.ends + float(instance.start), best.durations) if best.cost < math.inf else None
 
 
@@ -59,7 +60,7 @@ def _crew(threads: int) -> Iterator[Crew]:
 
 def _annealed(shop: Shop, land: Landscape, sequence: Ints, moves: int, heat: float, seed: int, crew: Crew) -> Ints:
     scale = min(natural_heat(shop), max(timed(land.shop, sequence).cost, 0) / len(sequence))
-    return anneal(land, sequence, moves, heat * scale, seed, crew)
+    return anneal(land, sequence, range(len(sequence)), moves, heat * scale, seed, crew)
 
 
 class Replanner:

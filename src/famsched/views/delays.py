@@ -1,5 +1,6 @@
 """What if we start late: the cost of each delay, and where the first job changes, worked out in a bounded time."""
 
+import logging
 import math
 import time as timer
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from famsched.solver import solve
 STEPS = 6  # between the round delays, which the axis, the table and the searches share
 SEARCH_SECONDS = 1.5  # for each delay, where there is no policy
 
+_log = logging.getLogger("famsched")
 _POLICY_SECONDS, _POLICY_BYTES = 5.0, 1e9
 _POLICY_POINTS, _SHIFTED_JOBS = 80 * STEPS, 15_000
 _ROUND_SECONDS = (60, 600, 1800, *(3600 * hours for hours in (1, 2, 3, 6, 12, 24, 36, 48, 72, 144, 288)))
@@ -142,6 +144,7 @@ def _by_policy(instance: Instance, longest: Fraction, shifted: list[tuple[float,
 
 
 def _by_search(plan: Plan, longest: Fraction, shifted: list[tuple[float, float]]) -> Delays:
+    _log.info("Searching for plans that start late, for up to %.0f seconds.", STEPS * SEARCH_SECONDS)
     problem, state, as_it_stands = plan.problem, plan.state, dict(shifted)
     done = [problem.jobs[job].name for job in sorted(state.done)]
     points: list[Point] = []

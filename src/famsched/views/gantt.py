@@ -134,8 +134,9 @@ class _Chart:
         self.marks.boxes(saved, 0.36, "time saved", **_SAVED)
         late = [(row, bar) for row, bar in enumerate(bars) if bar.late and bar.due is not None]
         spans = [((bar.run[1] - bar.late, row), (bar.run[1], row)) for row, bar in late]
-        self.marks.lines(spans, color="white", linewidth=3.6, zorder=4)
-        self.marks.lines(spans, "late", color=LATE, linewidth=2, zorder=4)
+        width = 2 if len(bars) <= 12 else 1.2
+        self.marks.lines(spans, color="white", linewidth=1.7 * width, zorder=4)
+        self.marks.lines(spans, "late", color=LATE, linewidth=width, zorder=4)
         for row, bar in late:
             self.ax.annotate(
                 "+" + style.span_text(bar.late, clock),
@@ -198,7 +199,7 @@ class _Chart:
             return
         for bar, row in placed:
             start, end = max(self._on(bar.run), key=lambda part: part[1] - part[0], default=bar.run)
-            if end - start >= 0.078 * inch:
+            if end - start >= 0.082 * inch:
                 look: dict[str, Any] = {"ha": "center", "va": "center_baseline", "rotation_mode": "anchor"}
                 colour = style.text_on(self.colours[bar.family])
                 self.ax.text(self.at((start + end) / 2), row, label(bar.job), rotation=90, size=7, color=colour, **look)

@@ -96,7 +96,7 @@ def draw_costs(
         if curve := functions.stretches(policy._strategy(state, family).cost_to_go.pieces, *span):
             look = {"color": style.as_line(colours[family]), "linestyle": _DASHES[index % len(_DASHES)]}
             entries.append(
-                (functions.draw(ax, curve, at, linewidth=2.2, zorder=3, **look), f"{label(family, 16)} next")
+                (functions.draw(ax, curve, at, linewidth=1.7, zorder=3, **look), f"{label(family, 16)} next")
             )
     if highest := max((cost for part in parts for _, cost in part), default=0):
         ax.set_ylim(-0.02 * highest, min(ax.get_ylim()[1], 2 * highest))
