@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from mmap import mmap
 from typing import TYPE_CHECKING, NamedTuple
@@ -107,10 +107,11 @@ class PackedTable:
         rule = bisect_left(until, time, offsets[state], end)
         return (codes[rule] >> 1, target[rule], bool(codes[rule] & 1)) if rule < end else None
 
-    def rules(self, address: int) -> Iterator[Rule]:
+    def rules(self, address: int, after: Number) -> Iterator[Rule]:
         box, state = divmod(address, self.box_states)
         until, target, offsets, codes = self.view(box)
-        for rule in range(offsets[state], offsets[state + 1]):
+        end = offsets[state + 1]
+        for rule in range(bisect_right(until, after, offsets[state], end), end):
             yield Rule(_unfar(until[rule]), codes[rule] >> 1, _unfar(target[rule]), bool(codes[rule] & 1))
 
 

@@ -48,8 +48,8 @@ class ExactTable:
         index = bisect_left(rules, time, key=lambda rule: rule.until)
         return rules[index][1:] if index < len(rules) else None
 
-    def rules(self, address: int) -> Iterable[Rule]:
-        return self._rules[address]
+    def rules(self, address: int, after: Number) -> Iterable[Rule]:
+        return (rule for rule in self._rules[address] if rule.until > after)
 
 
 def _number(text: str) -> Number:

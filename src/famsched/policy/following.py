@@ -83,7 +83,9 @@ class Follower:
         for until, chain, target, waits in rules:
             task = self.instance.tasks[self.task(counts, chain)]
             setup = self.instance.setup_time[row][task.family]
-            target = target if abs(target) == math.inf else rational(Fraction(target))
+            target = self._target(target)
+            if isinstance(target, float) and math.isfinite(target):
+                target = Fraction(target)
             parts = [
                 (
                     target - task.nominal,
@@ -102,14 +104,13 @@ class Follower:
                     since = limit
                     yield Regime(limit, chain, end, moves, duration, shrinks)
 
-    def rules(self, counts: Sequence[int], row: int) -> Iterable[Rule]:
+    def rules(self, counts: Sequence[int], row: int, after: Number = -math.inf) -> Iterable[Rule]:
         finished = sum(counts) == len(self.instance.tasks)
-        return () if finished else self.table.rules(self.lattice.address(counts, row))
+        return () if finished else self.table.rules(self.lattice.address(counts, row), after)
 
     def cost_to_go(self, counts: Sequence[int], row: int) -> PiecewiseLinear:
         """A state's whole function, exact in form even where the table is not."""
         instance = self.instance
-        known: dict[tuple[tuple[int, ...], int], list[Regime]] = {}
         pieces: list[Piece] = []
         # On the clock times (since, until], this state is reached `delay` later, at the cost base + slope × t so far.
         paths: list[tuple[tuple[int, ...], int, Number, Number, Number, Number, Number]] = [
@@ -120,9 +121,8 @@ class Follower:
             if sum(counts) == len(instance.tasks):
                 pieces.append(Piece(until, base, slope))
                 continue
-            if (counts, row) not in known:
-                known[counts, row] = list(self.regimes(counts, row, self.rules(counts, row)))
-            for regime, left, right in _spans(known[counts, row], delay, since, until):
+            regimes = self.regimes(counts, row, self.rules(counts, row, since + delay))
+            for regime, left, right in _spans(regimes, delay, since, until):
                 task = instance.tasks[self.task(counts, regime.chain)]
                 after = (*counts[: regime.chain], counts[regime.chain] + 1, *counts[regime.chain + 1 :])
                 duration = regime.duration - delay * regime.shrinks
@@ -130,7 +130,8 @@ class Follower:
                 rate = slope + task.speedup_cost * regime.shrinks
                 if regime.moves:
                     end = delay + regime.end
-                    for piece, start, stop in _spans(task.curve, end, left, right):
+                    curve = task.curve[bisect_left(task.curve, left + end, key=lambda piece: piece.until) :]
+                    for piece, start, stop in _spans(curve, end, left, right):
                         paths.append((after, task.family, start, stop, end, paid + piece.at(end), rate + piece.slope))
                 else:
                     rest = self.follow(after, task.family, regime.end)[1]
@@ -164,12 +165,12 @@ class Follower:
         return [p._replace(until=rational(Fraction(p.until))) if p.until < math.inf else p for p in mended]
 
 
-def _spans(parts: Sequence[Part], delay: Number, since: Number, until: Number) -> Iterator[tuple[Part, Number, Number]]:
+def _spans(parts: Iterable[Part], delay: Number, since: Number, until: Number) -> Iterator[tuple[Part, Number, Number]]:
     """The parts that t + delay passes through for t in (since, until], each with its stretch of t."""
-    for index in range(bisect_left(parts, since + delay, key=lambda part: part.until), len(parts)):
-        right = min(parts[index].until - delay, until)
+    for part in parts:
+        right = min(part.until - delay, until)
         if right > since:
-            yield parts[index], since, right
+            yield part, since, right
             since = right
         if right == until:
             return

@@ -30,7 +30,8 @@ class Table(Protocol):
 
     def action(self, address: int, time: Number) -> Action | None: ...
 
-    def rules(self, address: int) -> Iterable[Rule]: ...
+    def rules(self, address: int, after: Number) -> Iterable[Rule]:
+        """Those that hold at some time later than `after`."""
 
 
 def timing(ready: Number, shortest: Number, nominal: Number, target: Number, waits: bool) -> tuple[Number, Number]:
