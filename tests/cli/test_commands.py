@@ -161,3 +161,8 @@ main()
     for arguments in (["solve", SEVEN_JOBS], ["show", SEVEN_JOBS], ["next", tmp_path / "p"]):
         done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)
         assert done.stdout.endswith("[]\n")
+
+
+def test_a_due_date_alone_shows_as_the_end_of_that_day(write):
+    path = write(jobs=[{"family": "a", "duration": "2 h", "due": "2027-01-11"}], start="2027-01-11")
+    assert "Mon 11 Jan 24:00" in run("solve", path).out

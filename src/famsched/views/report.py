@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from fractions import Fraction
+from functools import partial
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -113,7 +114,7 @@ def _columns(plan: Plan) -> Iterator[_Column]:
     yield _Column("End", "number", moments("end"))
     yield _Column("Duration", "number", [cell or "0" for cell in lengths("duration")])
     yield _Column("Sped up", "number", lengths("speedup"))
-    yield _Column("Due", "number", moments("due"))
+    yield _Column("Due", "number", [text.due_text(entry.due, partial(_when, year=years)) for entry in entries])
     yield _Column("Late", "number late", lengths("tardiness"))
     yield _Column("Cost", "number", [_amount(entry.cost) if entry.cost else "" for entry in entries])
 

@@ -2,8 +2,8 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
 from fractions import Fraction
 
 from rich.cells import cell_len
@@ -47,6 +47,13 @@ def moment(value: Moment) -> str:
     if not isinstance(value, datetime):
         return number(value)
     return value.strftime("%a %Y-%m-%d %H:%M:%S").removesuffix(":00")
+
+
+def due_text(due: Moment | None, when: Callable[[Moment | None], str]) -> str:
+    """`when(due)`, but midnight closes the day before, which is the day that the planner wrote."""
+    if isinstance(due, datetime) and due.time() == datetime.min.time():
+        return when(due - timedelta(days=1)).replace("00:00", "24:00")
+    return when(due)
 
 
 def length(value: Number, clock: Clock) -> str:
@@ -100,7 +107,12 @@ def schedule_lines(plan: Plan) -> Iterator[str]:
     rows = (
         (
             *(entry.job, entry.family, unless_zero(entry.setup_time), when(entry.start), when(entry.end)),
-            *(number(entry.duration), unless_zero(entry.speedup), when(entry.due), unless_zero(entry.tardiness)),
+            *(
+                number(entry.duration),
+                unless_zero(entry.speedup),
+                due_text(entry.due, when),
+                unless_zero(entry.tardiness),
+            ),
             number(entry.cost),
         )
         for entry in plan.schedule
