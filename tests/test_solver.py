@@ -8,11 +8,15 @@ import sys
 from fractions import Fraction
 
 import pytest
+from hypothesis import given
 
 import famsched
 from benchmarks.generate import generate, named
 from famsched import InputError, LimitError, Problem
+from famsched.instance import Instance
+from famsched.policy.building import build
 from tests.oracles import audited_cost
+from tests.strategies import problems
 
 
 def generated(size, seed=1, variant="plain"):
@@ -77,7 +81,7 @@ def test_stopping_returns_the_best_plan_so_far(stop):
     seen = []
 
     def progress(standing):
-        if standing.bound > 0 and not seen:
+        if standing.cost is not None and not seen:
             seen.append(standing)
             stop()
 
@@ -150,3 +154,11 @@ def test_bad_arguments_are_named(arguments):
     (name,) = arguments
     with pytest.raises(InputError, match=name.replace("_", " ")):
         famsched.solve(generated("2x2"), **arguments)
+
+
+@given(problems(max_jobs=7))
+def test_a_small_problem_gets_the_same_plan_from_either_engine(fields):
+    """Which engine runs depends on what is loaded already, and that must not show in the plan."""
+    problem = Problem.from_dict(fields)
+    instance = Instance.of(problem)
+    assert build(instance)._plan(instance.state) == build(instance, exact=True)._in_floats()._plan(instance.state)

@@ -2,6 +2,7 @@
 
 import contextlib
 import numbers
+import sys
 import time as timer
 from collections.abc import Callable
 from dataclasses import replace
@@ -102,7 +103,9 @@ class _Run(NamedTuple):
 
     def best_plan(self, instance: Instance, warm: Plan | None) -> Plan:
         if is_instant(instance):
-            return self._reported(self._by_policy(instance, exact=True))
+            # On whole numbers both engines give the same plan, so once the compiled one is loaded it may as well run.
+            compiled = instance.integral and not self.exact and "famsched.policy.sweep" in sys.modules
+            return self._reported(self._by_policy(instance, exact=not compiled))
         soon = min(_SEARCH_SECONDS_PER_JOB * len(instance.tasks), _MOMENT)
         if not self.exact and _policy_seconds(instance, exact=False) < soon:
             plan, finished = self._reported(self._by_policy(instance, exact=False)), True

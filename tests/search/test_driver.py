@@ -64,7 +64,7 @@ def test_stopping_early_leaves_a_valid_answer(instance, looks):
 
 
 def test_stopping_anywhere_in_a_longer_search_leaves_a_valid_bound():
-    """The stops fall in climbs and in passes, and the bounds rise from nothing to the policy's optimum."""
+    """The stops fall in climbs and in passes, and the bounds rise to the policy's optimum."""
     instance = generated("5x4", seed=3)
     best = famsched.build_policy(instance.problem).plan().cost
     patient = Impatient(10**9)
@@ -72,8 +72,8 @@ def test_stopping_anywhere_in_a_longer_search_leaves_a_valid_bound():
     stops = np.linspace(0, 10**9 - patient.looks, 25).astype(int)
     bounds = [plan_of(instance, searched(instance, Impatient(looks))).bound for looks in stops]
     assert bounds == sorted(bounds)
-    assert (bounds[0], bounds[-1]) == (0, best)
-    assert any(0 < bound < best for bound in bounds)
+    assert bounds[-1] == best
+    assert any(bounds[0] < bound < best for bound in bounds)
 
 
 @pytest.mark.parametrize("variant", ["plain", "divided", "shifts"])

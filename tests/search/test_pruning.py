@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from famsched import Problem
 from famsched.instance import Instance
 from famsched.search import forward
-from famsched.search.bound import Relaxation
+from famsched.search.bound import Relaxation, plain_bound
 from famsched.search.crew import Crew
 from famsched.search.forward import Forward, lattice_of
 from famsched.search.local import landscape
@@ -57,13 +57,14 @@ def just_above(cost):
 @settings(max_examples=300)
 @given(instances(room=9), GRIDS, CLIMBS, st.data())
 def test_bound_windows_and_guide_keep_the_optimum(instance, grid, climbs, data):
-    """The bound is at most the optimum, and a pass that may keep nothing dearer still finds it."""
+    """Both bounds are at most the optimum, and a pass that may keep nothing dearer still finds it."""
     best, count = optimum(instance), len(instance.tasks)
     assume(best < math.inf)
     shares = data.draw(st.none() | st.lists(st.integers(-2, 12), min_size=count, max_size=count))
     rewards = None if shares is None else np.array(shares) * (best + 1) / (4 * count)
     certificate, outcome = one_pass(instance, just_above(best), grid, climbs, rewards)
     assert certificate.bound - certificate.noise <= just_above(best)
+    assert plain_bound(shop_of(instance)) <= just_above(best)
     assert outcome.floor == math.inf
     assert outcome.cost == pytest.approx(best, abs=1e-8)
     assert timed(shop_of(instance), outcome.sequence).cost == pytest.approx(best, abs=1e-8)

@@ -1,6 +1,6 @@
 """The Lagrangian bound: the cheapest path under any rewards, plus the rewards, is at most the cost of any real plan.
 
-The rewards are improved on a core, a narrow window for each task, where a path is found several times faster. Only a
+On a large problem the rewards are improved on a core, a narrow window for each task, where a path is found several times faster. Only a
 path over the full windows gives a bound, and it shows where the core must grow.
 """
 
@@ -18,7 +18,7 @@ from famsched.search.regrets import Guide, Regrets
 from famsched.search.shop import Shop, curve, mean_length
 from famsched.search.timing import Timed
 
-_FIRST_CELLS, _MOST_CELLS = 6e6, 40e6
+_CORE_FROM, _FIRST_CELLS, _MOST_CELLS = 6e5, 6e6, 40e6  # cells in all the windows
 _BYTES_PER_CELL = 50
 _MOST_PAIR_CELLS = 1e8  # families squared times cells: one sweep must stay short enough to keep a time limit
 
@@ -37,29 +37,29 @@ class Relaxation:
         self._shop, self._check, self._length = shop, check, mean_length(shop)
         self._most_cells = min(_MOST_CELLS, memory / _BYTES_PER_CELL)
         self._windows = first_windows(shop, cutoff)
-        # A task may move by about a round of all the chains, and early costs less than late.
-        chains = min(max(len(shop.chain_offsets) - 1, 6), 30)
-        self._core = self._around(plan, 2 * chains, 1.2 * chains)
         self._step, self._loss = self._choose_step(self._length / 128, min(_FIRST_CELLS, self._most_cells))
+        # Rewards fitted to a core of less than a few rounds of all the chains do badly outside it.
+        reach = 3.5 * min(max(len(shop.chain_offsets) - 1, 6), 30)
+        small = (self._windows.latest - self._windows.earliest).sum() < _CORE_FROM * self._step
+        self._core = self._windows if small else self._around(plan, reach)
         lengths = shop.nominal + shop.setup_time[:-1].mean() / 2
         guess = _guess(shop, plan)
         self._ascent = Ascent(
             rewards=guess if rewards is None else np.where(np.isnan(rewards), guess, rewards),
             stride=0.05 * min(cutoff, plan.cost) / len(lengths),
-            moments=(self._core.earliest - self._core.earliest.min()) / self._length,
+            moments=plan.ends[np.argsort(plan.sequence)] / self._length,
             lengths=lengths / (lengths.mean() or 1.0),
         )
         self.promise = math.inf  # roughly what more climbing would add to the bound
-        self._bound = -math.inf
 
     @property
     def rewards(self) -> Floats:
         return self._ascent.rewards
 
-    def _around(self, plan: Timed, sooner: float, later: float) -> Windows:
+    def _around(self, plan: Timed, reach: float) -> Windows:
         """Windows that reach this many mean lengths from where `plan` has each task."""
         ends = plan.ends[np.argsort(plan.sequence)]
-        return Windows(ends - sooner * self._length, ends + later * self._length)
+        return Windows(ends - reach * self._length, ends + reach * self._length)
 
     def _choose_step(self, wanted: float, cells: float) -> tuple[float, float]:
         earliest, latest = self._windows
@@ -86,14 +86,16 @@ class Relaxation:
         sweeps = iterations * (1e-4 + (8e-9 * core + 1e-9 * pairs) / self._step + 3e-9 * len(latest) ** 2)
         return float(sweeps + 7e-8 * full + 2e-4 * len(latest))
 
-    def climb(self, iterations: int, plan: Timed) -> None:
-        self._core = _union(self._core, self._around(plan, 2, 2))
+    def climb(self, iterations: int, plan: Timed, cut_short: Callable[[], bool] = bool) -> None:
+        self._core = _union(self._core, self._around(plan, 2))
         core = Windows(*(np.clip(side, *self._windows) for side in self._core))
         grid, ascent = grid_of(self._shop, core, self._step), self._ascent
         tables = tables_for(grid)
         ascent.restart(*self._evaluate(grid, tables, ascent.rewards))
         halfway = ascent.value
         for iteration in range(iterations):
+            if cut_short():
+                break
             if (trial := ascent.propose()) is None:
                 halfway = ascent.value
                 break
@@ -123,6 +125,8 @@ class Relaxation:
         if (earliest > latest + grid.step).any():
             return Certificate(bound, noise, None)
         self._windows, self._core = chained(self._shop, Windows(earliest, latest)), _union(self._core, liked)
+        if self._ascent.value - bound > cutoff:  # the core has misled the rewards altogether
+            self._core = self._windows
         return Certificate(bound, noise, regrets.guide(2 * allowance + 1))
 
     def _evaluate(self, grid: Grid, tables: Tables, rewards: Floats) -> tuple[float, Floats]:
@@ -132,6 +136,21 @@ class Relaxation:
         cost, length = trace(grid, rewards, tables)
         visits = np.bincount(tables.visits[:length], minlength=len(rewards))
         return cost + float(rewards @ grid.on_path), (grid.on_path - visits).astype(float)
+
+
+def plain_bound(shop: Shop) -> float:
+    """A bound at once: each task as if its chain had the machine to itself, and one setup for each family."""
+    earliest = chained(shop, Windows(shop.release + shop.shortest, shop.release)).earliest
+    until, intercept, slope = shop.curves.rows.T
+    offsets = shop.curves.offsets
+    opens = np.roll(until, 1)
+    opens[offsets[:-1]] = -np.inf
+    opens = np.maximum(opens, np.repeat(earliest, np.diff(offsets)) - len(earliest) * shop.fuzz)
+    costs = np.where(opens <= until, intercept + slope * np.where(slope < 0, until, opens), np.inf)
+    used = np.unique(shop.family)
+    entries = np.where(np.eye(*shop.setup_cost.shape, dtype=bool), np.inf, shop.setup_cost)[:-1].min(axis=0)[used]
+    setups = np.where(np.eye(len(used), dtype=bool), shop.setup_cost[shop.last, used], entries)  # by who goes first
+    return float(np.minimum.reduceat(costs, offsets[:-1]).sum() + setups.sum(axis=1).min())
 
 
 def _union(one: Windows, other: Windows) -> Windows:

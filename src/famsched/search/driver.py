@@ -15,7 +15,7 @@ import numpy as np
 
 from famsched.instance import Instance
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.bound import Certificate, Relaxation
+from famsched.search.bound import Certificate, Relaxation, plain_bound
 from famsched.search.crew import Crew, StoppedError
 from famsched.search.first import first_sequences
 from famsched.search.forward import Forward, Outcome, lattice_of
@@ -44,6 +44,7 @@ class Search:
         self._seeds = itertools.count(1)
         self._favourite: Timed | None = None  # the cheapest with deadlines and forbidden setups at a price
         self._to_beat = dearest_plan(self.shop)
+        self._hurried = False  # whether the clock has changed the course of the search
         self.best: Timed | None = None
         self.bound = 0.0
         self.rewards: Floats | None = None
@@ -61,6 +62,7 @@ class Search:
 
     def run(self, hints: Hints | None = None) -> None:
         """Search until finished or stopped. Hints from an earlier search can only change how soon that is."""
+        self._raise_bound(plain_bound(self.shop))
         earlier = [] if hints is None else [hints.sequence]
         for first in itertools.chain(earlier, first_sequences(self.shop)):
             self._offer(first)
@@ -91,7 +93,7 @@ class Search:
         relaxation = Relaxation(shop, self._plan(), self._cutoff, rewards, self._memory / 2, self._crew.check)
         forward = Forward(shop, lattice_of(self._instance), self._crew, int(self._memory / 2))
         per_label = _SECONDS_PER_EXTENSION * (len(shop.chain_offsets) + 2)
-        iterations, width, share = 30, 16, 0.5
+        iterations, width, share = 40 if rewards is None else 25, 16, 0.5
         climbing = passing = root = 0.0  # the effort spent on each, and the bound before any pass
         certificate, outcome, tried = None, None, None
         while not self.finished:
@@ -103,14 +105,14 @@ class Search:
                 climbing, iterations = climbing + effort, min(iterations + 10, 150)
                 width = max(width, int(0.2 * effort / per_label / len(shop.family)))
                 root = max(0.0, certificate.bound - certificate.noise)
-            if self.finished or certificate.guide is None:
+            if self.finished or self._hurried or certificate.guide is None:
                 return
             # With no memory for a wider pass, only a better plan or a better guide can change its outcome.
             if outcome is None or not outcome.cramped or tried != (self._to_beat, climbing):
                 tried = self._to_beat, climbing
                 outcome = self._pass(forward, certificate.guide, certificate.noise, width)
                 passing += outcome.work * per_label
-            if self.finished or outcome.hurried:
+            if self.finished or self._hurried:
                 return
             self._crew.check()
             gap, effort = self._to_beat - root, outcome.work * per_label
@@ -135,8 +137,8 @@ class Search:
         if outcome.cost + noise <= self._cutoff:  # rounding let the pass accept a plan that its timing refused
             bound = min(bound, outcome.cost)
         _log.debug("pass of width %d: %s to %s, %d labels", width, bound, self._to_beat, outcome.work)
-        # A proof may not depend on the clock, or the same problem could give another plan next time.
-        self._raise_bound(min(bound, self._cutoff) if outcome.hurried else bound)
+        self._hurried = outcome.hurried
+        self._raise_bound(bound)
         self.proving_width = width if self.finished else 0
         return outcome
 
@@ -148,11 +150,15 @@ class Search:
     def _climb(self, relaxation: Relaxation, iterations: int, effort: float) -> Certificate:
         """Improve the bound on one thread and, for as long, the plan on another."""
         plan, cutoff = self._plan(), self._cutoff
-        certificates = []
+        certificates, closing = [], 2 * relaxation.effort(2)
+
+        def cut_short() -> bool:  # a climb gives no bound until it is certified
+            self._hurried = self._crew.seconds_left() < closing
+            return self._hurried
 
         def climb() -> None:
             with contextlib.suppress(StoppedError):  # the annealing beside it still has a plan to hand in
-                relaxation.climb(iterations, plan)
+                relaxation.climb(iterations, plan, cut_short)
                 certificates.append(relaxation.certify(cutoff))
 
         self._anneal(int(0.8 * effort / _SECONDS_PER_MOVE), beside=climb)
@@ -193,6 +199,8 @@ class Search:
 
     def _raise_bound(self, bound: float) -> None:
         """Record that no plan within the cutoff costs less than `bound`."""
+        if self._hurried:  # a proof may not depend on the clock, or the next run could give another plan
+            bound = min(bound, self._cutoff)
         if bound > self._cutoff or self._to_beat <= 0:
             self.bound = self._to_beat
         elif bound > self.bound:

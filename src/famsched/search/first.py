@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.shop import Shop, deadlines, horizon, mean_length
+from famsched.search.shop import SLOPE, Shop, deadlines, horizon, mean_length
 
 
 def urgency(shop: Shop) -> Floats:
@@ -30,6 +30,12 @@ def first_sequences(shop: Shop) -> Iterator[Ints]:
     due = np.maximum(urgency(shop), shop.release + shop.shortest)
     yield in_order_of(shop, due)
     yield in_order_of(shop, np.minimum(deadlines(shop), 2 * horizon(shop) + due))
+    # Where most tasks will be late anyway, those that lose most for the time they take should go first.
+    rates = shop.curves.rows[:, SLOPE].take(shop.curves.offsets[1:] - 1)
+    order = np.argsort(-rates / (shop.nominal + 0.01 * mean_length(shop)), kind="stable")
+    turn = np.cumsum(shop.nominal[order])[np.argsort(order)]
+    yield in_order_of(shop, np.maximum(due, turn))
+    yield in_order_of(shop, np.maximum(due, turn) + turn)
     families = shop.setup_time.shape[1]
     phase = _tour(shop)[shop.family] / families
     for batch in (0.5, 1.0, 2.0, 4.0, 16.0):

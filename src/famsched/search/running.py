@@ -18,6 +18,8 @@ from famsched.search.warm import hints_from, lessons_of
 Report = Callable[[float | None, float], None]
 
 _HEARTBEAT = 0.1  # seconds
+_CHECKING_SECONDS = 1e-4  # for each job, to cost the plan again once the search has stopped
+_MEMORY_PER_THREAD = 50e6
 _loading = threading.Lock()
 
 
@@ -32,7 +34,9 @@ def search(
     exact: bool,
 ) -> tuple[Plan, bool]:
     """The best plan found, and whether the search ran to its end. `report` gets the cost and the bound so far."""
-    crew, changed, ended = Crew(threads, seconds), threading.Event(), threading.Event()
+    threads = min(threads, max(2, int(memory / _MEMORY_PER_THREAD)))
+    crew = Crew(threads, max(0.0, seconds - _CHECKING_SECONDS * len(instance.tasks)))
+    changed, ended = threading.Event(), threading.Event()
     started: list[Search] = []
     failures: list[BaseException] = []
 
