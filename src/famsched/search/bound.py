@@ -1,7 +1,7 @@
 """The Lagrangian bound: the cheapest path under any rewards, plus the rewards, is at most the cost of any real plan.
 
-On a large problem the rewards are improved on a core, a narrow window for each task, where a path is found several times faster. Only a
-path over the full windows gives a bound, and it shows where the core must grow.
+On a large problem the rewards are improved on a core, a narrow window for each task, where a path is found several
+times faster. Only a path over the full windows gives a bound, and it shows where the core must grow.
 """
 
 import math
