@@ -21,6 +21,7 @@ DEFAULT_TIME_LIMIT = 60.0
 
 # A search takes about this long for each job at best. A policy that is built sooner, and within a moment, is used.
 _SEARCH_SECONDS_PER_JOB, _MOMENT = 0.0015, 0.4
+_GRACE = 0.25  # seconds
 _DEFAULT_MEMORY = 4e9
 _RESIDENT_MEMORY = 250e6  # Python with NumPy, Numba and the kernels loaded
 _LEAST_MEMORY = 50e6
@@ -149,6 +150,7 @@ class _Run(NamedTuple):
         return search(
             instance,
             seconds=self.seconds_left(),
+            grace=min(self.deadline - self.began, _GRACE),
             threads=self.threads,
             memory=limit - _RESIDENT_MEMORY,
             report=self.report,

@@ -26,6 +26,9 @@ class Crew:
     def extend(self, seconds: float) -> None:
         self._deadline += seconds if self._deadline > -math.inf else 0
 
+    def allow_at_least(self, seconds: float) -> None:
+        self.extend(max(0.0, time.monotonic() + seconds - self._deadline))
+
     def stop(self) -> None:
         self._deadline, self.halt[0] = -math.inf, True
 

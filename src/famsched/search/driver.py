@@ -29,6 +29,7 @@ _log = logging.getLogger("famsched.search")
 
 _SECONDS_PER_MOVE = 1.2e-6
 _SECONDS_PER_EXTENSION = 1.2e-7  # of one label by one chain
+_QUICK_UP_TO = 3000  # tasks for which all the first plans are tried, even with no time left
 _SHARED_FROM = 400  # tasks
 _HEATS = (0.6, 0.4, 1.0, 0.5, 0.3)  # in turn, as multiples of the natural heat
 _WIDEST = 10**8  # labels at a stage; beyond it their rows would outrun 32-bit tags
@@ -66,7 +67,7 @@ class Search:
         earlier = [] if hints is None else [hints.sequence]
         for first in itertools.chain(earlier, first_sequences(self.shop)):
             self._offer(first)
-            if self.finished or self._crew.stopped():
+            if self.finished or (self._crew.stopped() and len(first) > _QUICK_UP_TO):
                 return
         if hints is None:
             self._anneal(100 * len(self.shop.family), heat=0.3)

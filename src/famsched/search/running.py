@@ -27,13 +27,17 @@ def search(
     instance: Instance,
     *,
     seconds: float,
+    grace: float,
     threads: int,
     memory: float,
     report: Report,
     earlier: Plan | None,
     exact: bool,
 ) -> tuple[Plan, bool]:
-    """The best plan found, and whether the search ran to its end. `report` gets the cost and the bound so far."""
+    """The best plan found, and whether the search ran to its end. `report` gets the cost and the bound so far.
+
+    The search gets `grace` seconds even if loading its kernels has used up the time.
+    """
     threads = min(threads, max(2, int(memory / _MEMORY_PER_THREAD)))
     crew = Crew(threads, max(0.0, seconds - _CHECKING_SECONDS * len(instance.tasks)))
     changed, ended = threading.Event(), threading.Event()
@@ -44,6 +48,7 @@ def search(
         try:
             with _loading, event.install_timer("numba:compile", crew.extend):
                 _load_kernels()
+            crew.allow_at_least(grace)
             started.append(found := Search(instance, crew, memory, changed.set))
             found.run(None if earlier is None else hints_from(earlier, instance, found.shop))
         except MemoryError:
