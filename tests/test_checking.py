@@ -181,3 +181,14 @@ def test_repeated_hour_reads_back(tmp_path, suffix):
 def test_empty_plan_reads_back(tmp_path, suffix):
     """With every job done there are no rows, but still a state."""
     assert_reads_back(checked(SMALL, [], done=list("ABC"), time=20).plan, tmp_path / f"plan.{suffix}")
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx"])
+def test_a_plan_from_a_time_with_no_decimal_keeps_its_exact_fit(tmp_path, suffix):
+    """From 7/3, a job of 2/3 ends just as the stop begins. From the float above 7/3, it would end after the stop."""
+    problem = famsched.Problem(jobs=[{"family": "a", "duration": "2/3", "due": 3}], downtime=[{"start": 3, "end": 16}])
+    plan = famsched.solve(problem, time="7/3")
+    famsched.write(plan, tmp_path / f"plan{suffix}")
+    for given_plan in (plan, tmp_path / f"plan{suffix}"):
+        result = famsched.check(problem, given_plan)
+        assert (result.cost, result.violations, result.saving) == (0, (), 0)

@@ -3,9 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from famsched.model.errors import FamschedError, InputError, LimitError
-from famsched.model.plan import Decision, Plan
+from famsched.model.errors import FamschedError, Fault, InputError, LimitError
+from famsched.model.plan import Decision, Entry, Finding, Plan
 from famsched.model.problem import Problem
+from famsched.model.records import Job
 
 if TYPE_CHECKING:
     from famsched import lemmas as lemmas
@@ -16,8 +17,11 @@ if TYPE_CHECKING:
     from famsched.formats.writing import write as write
     from famsched.policy.building import build_policy as build_policy
     from famsched.policy.building import estimate_policy as estimate_policy
+    from famsched.policy.estimate import Estimate as Estimate
     from famsched.policy.policy import Policy as Policy
     from famsched.policy.policy import load_policy as load_policy
+    from famsched.policy.strategy import Strategy as Strategy
+    from famsched.policy.vectorised import Decisions as Decisions
     from famsched.simulation import Simulation as Simulation
     from famsched.simulation import simulate as simulate
     from famsched.solver import Progress as Progress
@@ -28,9 +32,12 @@ __version__ = "0.1.0"
 # Imported on first use, so that `import famsched` loads neither NumPy nor Numba.
 _HOMES = {
     "Check": "famsched.checking",
+    "Decisions": "famsched.policy.vectorised",
+    "Estimate": "famsched.policy.estimate",
     "Policy": "famsched.policy.policy",
     "Progress": "famsched.solver",
     "Simulation": "famsched.simulation",
+    "Strategy": "famsched.policy.strategy",
     "build_policy": "famsched.policy.building",
     "check": "famsched.checking",
     "estimate_policy": "famsched.policy.building",
@@ -41,7 +48,8 @@ _HOMES = {
     "write": "famsched.formats.writing",
 }
 
-__all__ = ["Decision", "FamschedError", "InputError", "LimitError", "Plan", "Problem", "lemmas", "plots"]
+__all__ = ["Decision", "Entry", "FamschedError", "Fault", "Finding", "InputError", "Job", "LimitError", "Plan"]
+__all__ += ["Problem", "lemmas", "plots"]
 __all__ += sorted(_HOMES)
 
 

@@ -166,3 +166,14 @@ main()
 def test_a_due_date_alone_shows_as_the_end_of_that_day(write):
     path = write(jobs=[{"family": "a", "duration": "2 h", "due": "2027-01-11"}], start="2027-01-11")
     assert "Mon 11 Jan 24:00" in run("solve", path).out
+
+
+def test_another_problem_is_not_overwritten_but_an_earlier_plan_is(tmp_path):
+    run("examples", tmp_path)
+    run("template", tmp_path / "orders.xlsx")
+    for command, name in [("policy", "three-jobs.json"), ("solve", "orders.xlsx"), ("solve", "paint-line/jobs.csv")]:
+        before = (tmp_path / name).read_bytes()
+        assert "holds a problem" in run(command, SEVEN_JOBS, "-o", tmp_path / name).err
+        assert (tmp_path / name).read_bytes() == before
+    for name in ("plan.json", "plan.xlsx", "jobs.csv"):
+        assert [run("solve", SEVEN_JOBS, "-o", tmp_path / name).status for _ in range(2)] == [0, 0]

@@ -229,3 +229,33 @@ def test_paint_line():
     assert (len(problem.jobs), problem.families) == (40, ("white", "grey", "red", "black"))
     assert (problem.jobs[0].duration, problem.jobs[0].tardiness_cost) == (140, 2)
     assert problem.setup("black", "white").forbidden
+
+
+def read_table(tmp_path, text, **options):
+    (tmp_path / "jobs.csv").write_text(text, encoding="utf-8")
+    return famsched.read(tmp_path / "jobs.csv", **options)
+
+
+def test_stray_quotes_that_swallow_rows_are_refused_but_a_note_may_span_lines(tmp_path):
+    head = "Order,Product,Duration,Note\n"
+    with pytest.raises(famsched.InputError, match=r"row 2: a quote .* 'B,x,2,ok' part of a cell"):
+        read_table(tmp_path, head + 'A,x,2,"5 inch\nB,x,2,ok\nC,x,2,7"\n')
+    assert len(read_table(tmp_path, head + 'A,x,2,"call first,\nthen ship, boxed"\n').jobs) == 1
+
+
+def test_a_heading_can_say_minutes_and_seconds(tmp_path):
+    problem = read_table(tmp_path, "Order,Product,Run time (mm:ss)\nA,x,1:30\nB,x,2\nC,x,1:00:05\n", time_unit="s")
+    assert [job.duration for job in problem.jobs] == [90, 120, 3605]
+
+
+def test_a_multiple_in_a_heading_is_not_dropped_silently(tmp_path):
+    problem = read_table(tmp_path, "Order,Product,Duration (h),Late cost (k€/h)\nA,x,1,2\n")
+    assert any("taken as written" in warning for warning in problem.warnings)
+
+
+def test_a_two_digit_year_that_is_likelier_first_is_refused(tmp_path):
+    year = datetime.now().year
+    table = f"Order,Product,Duration (h),Due\nA,x,1,{year % 100}/01/13\n"
+    with pytest.raises(famsched.InputError, match=f"could be in 2013 or in {year}. Say which with --date-order"):
+        read_table(tmp_path, table)
+    assert read_table(tmp_path, table, date_order="ymd").jobs[0].due == datetime(year, 1, 14)

@@ -62,3 +62,8 @@ def test_a_policy_says_when_a_time_is_beyond_its_calendar():
         for time in (datetime(2028, 1, 1), datetime(2026, 1, 1)):
             with pytest.raises(InputError, match="beyond this policy's calendar"):
                 ask(time)
+
+
+def test_a_plan_past_the_last_date_is_refused():
+    with pytest.raises(InputError, match="past the year 9999"):
+        times(jobs=hours(10**9), start="2027-01-04")

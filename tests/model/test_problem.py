@@ -5,6 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 import famsched
@@ -38,6 +39,7 @@ def test_own_quantity_wins_over_the_family_duration():
     ("fields", "words"),
     [
         ({"jobs": [job(duration=-1)]}, "jobs, entry 1: duration -1 is negative"),
+        ({"jobs": [job(duration=np.timedelta64(3, "h"))]}, "3 hours is not a number"),
         ({"jobs": [job(duration=True)]}, "duration True is not a number"),
         ({"jobs": [job(due=float("nan"))]}, "due nan is not finite"),
         ({"jobs": [job(due=[1])]}, "due [1] is not a time"),
@@ -91,6 +93,11 @@ def test_wildcards_rank_exact_then_from_then_to():
     problem = Problem(setups=[{"from": a, "to": b, "cost": cost} for cost, (a, b) in enumerate(pairs, 1)])
     asked = [("a", "b"), ("a", "c"), ("b", "c"), ("b", "a"), (None, "a"), (None, "c"), ("c", "c")]
     assert [problem.setup(*pair).cost for pair in asked] == [1, 2, 3, 4, 5, 0, 0]
+
+
+def test_the_warning_points_at_a_misspelt_family():
+    problem = Problem(jobs=[job(), job(family="b")], setups=[{"from": "a", "to": "bb", "time": 1}])
+    assert problem.warnings[0].endswith("may be misspelt: 'bb'.")
 
 
 def test_one_warning_names_the_missing_pairs():

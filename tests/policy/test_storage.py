@@ -1,3 +1,4 @@
+import pickle
 import struct
 from datetime import datetime
 from pathlib import Path
@@ -79,3 +80,10 @@ def test_a_large_file_is_checked_as_it_is_used(tmp_path, monkeypatch):
     for ask in (lambda: policy.decide(late, "F1", 0), lambda: policy.decide_many(late, "F1", [0]), policy.plan):
         with pytest.raises(InputError, match="block 0 fails its checksum"):
             ask()
+
+
+def test_a_policy_and_its_decisions_can_go_to_another_process(saved):
+    policy = famsched.load_policy(saved)
+    decision = pickle.loads(pickle.dumps(policy.decide(time=3)))
+    assert (decision.duration, decision.cost_to_go) == (5.5, 15)
+    assert pickle.loads(pickle.dumps(policy)).decide(time=3) == decision

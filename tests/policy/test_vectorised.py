@@ -24,6 +24,7 @@ def test_arrays_get_the_answers_of_single_questions(variant):
 @pytest.mark.parametrize("exact", [False, True])
 def test_arguments_broadcast_and_a_finished_state_has_no_job(exact):
     policy = famsched.build_policy(famsched.Problem(jobs=[{"family": "a", "duration": 2}]), exact=exact)
+    assert policy.decide_many(time=[1, 2]).end.tolist() == [3, 4]
     many = policy.decide_many({"a": [[0], [1]]}, "a", [0, 5, 9])
     assert many.job.tolist() == [["a-1"] * 3, [None] * 3]
     np.testing.assert_array_equal(many.end, [[2, 7, 11], [np.nan] * 3])

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from famsched.checking.sequence import timed_sequence
-from famsched.checking.timetable import Slot, exact_runs
+from famsched.checking.timetable import Slot, exact_runs, unrounded
 from famsched.formats.atomic import PathLike
 from famsched.formats.plan_reading import Draft, draft_of, read_plan
 from famsched.formats.tables.sheet import Options, folded
@@ -108,7 +108,8 @@ def _state(problem: Problem, draft: Draft, done: Done, last: str | None, time: T
         raise error.within(f"{draft.place}, the plan's state") from None
     if stored is not None:
         done, last = [problem.jobs[job].name for job in stored.done], stored.last if last is None else last
-    return State.of(problem, done, last, own.get("time") if time is None else time)
+    state = State.of(problem, done, last, own.get("time") if time is None else time)
+    return state if time is not None else state._replace(time=unrounded(problem, state.time))
 
 
 def _slots(problem: Problem, draft: Draft, state: State) -> list[Slot]:

@@ -57,6 +57,15 @@ def exact_runs(problem: Problem, state: State, slots: Sequence[Slot]) -> list[Ru
     return repair.forwards(spans, state.time)
 
 
+def unrounded(problem: Problem, time: Fraction) -> Fraction:
+    """The time that a plan was solved from, given its float or its microsecond: 7/3 and not a hair later."""
+    slack = Fraction(1, 10**6 * problem.clock.unit_seconds) if problem.clock.dated else _FLOAT_ERROR * abs(time)
+    if time.denominator <= 10**6:  # few digits, so nothing was lost
+        return time
+    start = problem.clock.number(problem.start)
+    return start if abs(start - time) <= slack else _near(time, [time.limit_denominator(3600)], slack) or time
+
+
 def _calendar(problem: Problem, slots: Sequence[Slot], times: list[Fraction], setups: Fraction) -> Calendar[Fraction]:
     work = setups + sum(slot.duration or problem.jobs[slot.job].duration for slot in slots)
     releases = [release for slot in slots if (release := problem.dates[slot.job].release) is not None]

@@ -11,7 +11,7 @@ from famsched.floor.log import Log
 from famsched.floor.outlook import Outlook
 from famsched.floor.planner import Planner
 from famsched.floor.requests import ConflictError, Request, interpret
-from famsched.model.errors import InputError, quote
+from famsched.model.errors import quote
 
 TIME_LIMIT = 10.0
 
@@ -65,11 +65,8 @@ class Floor:
         return event
 
     def _checked_outlook(self, line: Line, earlier: Outlook | None) -> Outlook:
-        try:
-            outlook = Outlook(line, self._clock, self._planner.answer, earlier)
-            outlook.to_dict()
-        except OverflowError:
-            raise InputError("The plan would run past the year 9999. Check the durations and their unit.") from None
+        outlook = Outlook(line, self._clock, self._planner.answer, earlier)
+        outlook.to_dict()  # refuses a time that no date can hold, before the event is logged
         return outlook
 
     def _refresh(self) -> Outlook:

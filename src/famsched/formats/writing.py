@@ -8,6 +8,7 @@ from pathlib import Path
 
 from famsched.formats.atomic import PathLike, atomic_write
 from famsched.formats.files import refusal, refuse_overwrite
+from famsched.model.errors import InputError, quote
 from famsched.model.plan import Plan
 
 Writer = Callable[[Plan, PathLike], object]
@@ -26,6 +27,8 @@ WRITERS = {
 
 def write_plan(plan: Plan, path: PathLike) -> None:
     """Write `plan` in the format that the suffix of `path` names. The problem's own files are never overwritten."""
+    if not isinstance(plan, Plan):
+        raise InputError(f"{quote(plan)} is not a Plan. To keep a problem, write problem.to_dict() as JSON.")
     writer = writer_for(path)
     refuse_overwrite(path, plan.problem._source.files)
     writer(plan, path)

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from fractions import Fraction
 
 from famsched.model import values
+from famsched.model.errors import InputError
 
 Moment = Fraction | float | datetime
 
@@ -36,21 +37,24 @@ class Clock:
         """The inverse of `number`, to the microsecond."""
         if self.origin is None:
             return number
-        moment = _absolute(self.origin) + timedelta(microseconds=round(number * self.unit_seconds * 10**6))
-        return moment.astimezone(self.origin.tzinfo) if self.origin.tzinfo else moment
+        try:
+            moment = _absolute(self.origin) + timedelta(microseconds=round(number * self.unit_seconds * 10**6))
+            return moment.astimezone(self.origin.tzinfo) if self.origin.tzinfo else moment
+        except OverflowError:
+            raise InputError("The plan would run past the year 9999. Check the durations and their unit.") from None
 
     def read(self, value: object) -> Fraction:
         """A time that a user gives: a date, a number, or a duration since the start such as "3 h"."""
         if isinstance(value, timedelta) or (isinstance(value, str) and value.rstrip()[-1:].islower() and self.unit):
             return self.length(value)
         moment = values.moment(value)
-        if isinstance(moment, Fraction):
-            if self.dated and abs(moment) * self.unit_seconds > 100 * 365 * 86400:
-                raise ValueError(f"is more than a century from the start, in {self.unit}s. Give a date instead.")
-            return moment
-        if self.origin is None:
-            raise ValueError("is a date, but this problem's times are numbers. Give a number.")
-        return self.number(localize(moment, self.origin.tzinfo))
+        if not isinstance(moment, Fraction):
+            if self.origin is None:
+                raise ValueError("is a date, but this problem's times are numbers. Give a number.")
+            moment = self.number(localize(moment, self.origin.tzinfo))
+        if self.dated and abs(moment) * self.unit_seconds > 100 * 365 * 86400:
+            raise ValueError(f"is more than a century from the start. Give a nearer date, or {self.unit}s since then.")
+        return moment
 
     def length(self, value: object) -> Fraction:
         """A duration that a user gives, in this clock's unit."""

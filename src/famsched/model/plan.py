@@ -166,6 +166,9 @@ class Decision:
         names = ("job", "family", "start", "end", "duration", "cost_to_go", "status", "proved")
         return {name: to_json(getattr(self, name)) for name in names}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Decision, (self.status, self.cost_to_go, self.job, self.family, self.start, self.end, self.duration)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Decision) and self.to_dict() == other.to_dict()
 

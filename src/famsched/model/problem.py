@@ -125,7 +125,9 @@ class Problem:
         )
         shown = ", ".join(islice(missing, 12))
         more = f" and {count} more" if (count := sum(1 for _ in missing)) else ""
-        return [f"These setups are not listed and count as free: {shown}{more}."] if shown else []
+        idle = [quote(family) for family in self.families if family not in sources][:12]
+        hint = f" These families have no jobs, and may be misspelt: {', '.join(idle)}." if idle else ""
+        return [f"These setups are not listed and count as free: {shown}{more}.{hint}"] if shown else []
 
     @property
     def has_setups(self) -> bool:

@@ -44,7 +44,9 @@ class Unreadable(NamedTuple):
 
 def number(value: object) -> Fraction:
     """An exact number. A float counts as the decimal that it prints as, so 0.1 is one tenth."""
-    if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
+    # NumPy's timedelta passes for an integer, but one that cannot serve as an index.
+    disguised = isinstance(value, numbers.Integral) and not hasattr(value, "__index__")
+    if disguised or isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
         raise ValueError('is not a number. Write one such as 8, 0.75 or "40/3".')
     if isinstance(value, numbers.Rational):
         result = Fraction(int(value.numerator), int(value.denominator))

@@ -5,7 +5,7 @@ import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from mmap import mmap
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from famsched.model.errors import InputError
 from famsched.piecewise import Number
@@ -39,7 +39,7 @@ def seal(box: int, data: bytes, rules: int) -> Block:
     return Block(data, rules, _checksum(box, rules, data))
 
 
-def pack_block(box: int, offsets: "NDArray", rules: "NDArray", codes: "NDArray") -> Block:  # type: ignore[type-arg]
+def pack_block(box: int, offsets: "NDArray[Any]", rules: "NDArray[Any]", codes: "NDArray[Any]") -> Block:
     """`rules` holds rows of (until, target)."""
     return seal(box, b"".join([rules.T.tobytes(), offsets.astype("<u4").tobytes(), codes.tobytes()]), len(codes))
 
@@ -85,6 +85,11 @@ class PackedTable:
         self.piece_count = piece_count
         self.box_states = box_states
         self._views: dict[int, View] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy for another process, which can share neither a mapping nor views of it."""
+        blocks = Blocks(bytes(self.blocks.buffer), bytes(self.blocks.directory), self.blocks.name)
+        return PackedTable, (blocks, self.box_states, self.rule_count, self.piece_count)
 
     def view(self, box: int) -> View:
         if box not in self._views:

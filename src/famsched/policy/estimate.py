@@ -34,6 +34,8 @@ class Estimate(NamedTuple):
     seconds: float
 
     def __str__(self) -> str:
+        if self.states > _MOST_STATES:
+            return f"{_count(self.states)} states, which is beyond any machine"
         return (
             f"{_count(self.states)} states: about {format_size(self.memory)} of memory, "
             f"{format_size(self.disk)} of rules and {_format_seconds(self.seconds)}"
@@ -69,7 +71,7 @@ def _capped(count: int) -> float:
 def refuse_if_too_large(needs: Estimate, memory_limit: float | None, path: PathLike | None) -> None:
     """`memory_limit` is None where memory is the cluster's concern."""
     if needs.states > _MOST_STATES:
-        raise LimitError(f"This policy has {needs}. That is beyond any machine. {_INSTEAD}")
+        raise LimitError(f"This policy has {needs}. {_INSTEAD}")
     if memory_limit is not None and needs.memory > memory_limit:
         streaming = "Give a path, so that rules go to disk" if path is None else "Raise --memory-limit, use --cluster"
         raise LimitError(

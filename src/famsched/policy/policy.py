@@ -86,11 +86,17 @@ class Policy:
         cost_to_go, length = self._amount(Fraction(cost) * units.cost), self._amount(Fraction(duration) * units.tick)
         return Decision("optimal", cost_to_go, job.name, job.family, start, finish, length)
 
-    def decide_many(self, done: "Mapping[str, ArrayLike]", last: "ArrayLike", time: "ArrayLike") -> "Decisions":
+    def decide_many(
+        self,
+        done: "Mapping[str, ArrayLike] | None" = None,
+        last: "ArrayLike | None" = None,
+        time: "ArrayLike | None" = None,
+    ) -> "Decisions":
         """`decide` for NumPy arrays, which broadcast: counts for each family, last families by name, and times."""
         from famsched.policy.vectorised import decide_many
 
-        return decide_many(self, done, last, time)
+        start = float(self._instance.state.time)
+        return decide_many(self, {} if done is None else done, last, start if time is None else time)
 
     def plan(self, done: Done = None, last: str | None = None, time: Time = None) -> Plan:
         """The schedule that following the policy gives."""

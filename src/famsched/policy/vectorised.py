@@ -41,7 +41,7 @@ class Decisions:
         return np.array([float(self._decide(at).cost_to_go) for at in range(self.job.size)]).reshape(self.job.shape)
 
 
-def decide_many(policy: "Policy", done: Mapping[str, ArrayLike], last: ArrayLike, time: ArrayLike) -> Decisions:
+def decide_many(policy: "Policy", done: Mapping[str, ArrayLike], last: ArrayLike | None, time: ArrayLike) -> Decisions:
     problem = policy.problem
     shape, counts, lasts, times = _questions(policy, done, last, time)
 
@@ -75,7 +75,7 @@ def decide_many(policy: "Policy", done: Mapping[str, ArrayLike], last: ArrayLike
 
 
 def _questions(
-    policy: "Policy", done: Mapping[str, ArrayLike], last: ArrayLike, time: ArrayLike
+    policy: "Policy", done: Mapping[str, ArrayLike], last: ArrayLike | None, time: ArrayLike
 ) -> tuple[tuple[int, ...], dict[str, Ints], NDArray[Any], Floats]:
     """The arguments as flat arrays of one length, and the shape that they broadcast to."""
     if not isinstance(done, Mapping):
@@ -88,7 +88,7 @@ def _questions(
     if np.asarray(time).dtype.kind not in "iuf":
         raise InputError("time: these are not numbers. With dates, give time units since the problem's start.")
     try:
-        times, lasts, *given = np.broadcast_arrays(time, last, *done.values())
+        times, lasts, *given = np.broadcast_arrays(time, np.asarray(last), *done.values())
     except ValueError:
         raise InputError("The arrays for done, last and time have shapes that do not broadcast together.") from None
     flat = {family: each.ravel().astype(np.int64) for family, each in zip(done, given, strict=True)}

@@ -95,6 +95,6 @@ class _Rules:
 
     def _fetch(self, address: int) -> tuple[Floats, Floats]:
         if address not in self._fetched:
-            rules = np.array([*self._table.rules(address), (np.inf, -1, 0, 0)], np.float64)
+            rules = np.array([*self._table.rules(address, -np.inf), (np.inf, -1, 0, 0)], np.float64)
             self._fetched[address] = rules[:, 0].copy(), rules[:, 1:]
         return self._fetched[address]

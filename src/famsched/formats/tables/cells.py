@@ -32,6 +32,8 @@ _SHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]{3,12}[!?]|#+)|Err:\d+")
 _BARE = re.compile(r"[-+−]?[\d.]+(?:[eE][-+]?\d+)?(?:/\d+)?")
 _COUNTED = re.compile(r"(?<=\d) ?(?:pcs|pieces|units)\b\.?", re.IGNORECASE)
 _UNKNOWN_UNIT = re.compile(r"\b(?:ms|m|w|wks?|weeks?|months?|years?|shifts?|per|s|secs?|mins?|h|hrs?|hours?|days?)\b|%")
+_MINUTES_SECONDS = re.compile(r"(?:in )?(?:mm?|mins?|minutes) (?:ss?|secs?|seconds)")
+_MULTIPLE = re.compile(r"\b(?:k(?:eur|usd|gbp|chf)?|teur|thousands?|1?000s?|ct|cents?|pence)\b")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
 _EXCEL_EPOCH = datetime(1899, 12, 31)
 
@@ -70,8 +72,14 @@ class Cells:
         if kind == "amount" and unit_in(remark, per=True):
             message = f"the column {quote(column.title)} is for each unit of time, but {field} counts once. Rename it."
             self.options.faults.append(Fault(sheet.place, message))
+        if kind in ("amount", "rate") and _MULTIPLE.search(remark):
+            self.options.note(
+                f"{sheet.place}: the numbers under {quote(column.title)} are taken as written, not scaled."
+            )
         if kind not in ("duration", "rate", "moment") or not remark:
             return None
+        if kind == "duration" and _MINUTES_SECONDS.fullmatch(remark):
+            return "mm:ss"
         unit = unit_in(remark, per=kind == "rate") or (unit_in(remark) if field.endswith("_cost") else None)
         if kind == "moment" and remark in ("utc", "gmt"):
             return "utc"
@@ -133,6 +141,10 @@ class Cells:
         return numerals.plain(text, mark, strict=strict, point_likely=likely)
 
     def _measure(self, sheet: Sheet, cell: Cell, kind: str, unit: str | None) -> Any:
+        if unit == "mm:ss":
+            if isinstance(cell, str) and (match := re.fullmatch(r"(\d{1,9}):([0-5]\d)", cell)):
+                return f"{match[1]} min {match[2]} s"
+            unit = None if _as_length(cell) is not None else "minute"
         if kind == "duration" and (length := _as_length(cell)) is not None:
             if unit in ("minute", "second"):
                 self.options.note(f"{sheet.place}: durations written like 1:30 are read as hours and minutes.")

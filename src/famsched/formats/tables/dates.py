@@ -54,6 +54,14 @@ def read_date(text: str, order: str | None, *, strict: bool = False) -> date | N
     elif not second.isdigit():
         day, month, year = first, second, third
     else:
+        # A year of two digits usually comes last, but not if that is years away and the first number is nearer.
+        this_year = date.today().year % 100
+        if (
+            not strict
+            and len(first) == len(third) == 2
+            and abs(int(third) - this_year) > 5 + abs(int(first) - this_year)
+        ):
+            raise AmbiguousError(f"in 20{third} or in 20{first}", "date_order", "dmy, mdy or ymd")
         order = order if strict and order != "ymd" else _order(text, first, second, separator, order)
         day, month, year = (first, second, third) if order == "dmy" else (second, first, third)
     try:

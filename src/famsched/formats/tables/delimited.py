@@ -9,6 +9,7 @@ from itertools import chain, islice
 from famsched.formats.files import refusal
 from famsched.formats.tables.headings import is_heading
 from famsched.formats.tables.sheet import MOST_COLUMNS, MOST_ROWS, Cell, Line, Sheet, tidy
+from famsched.model.errors import quote
 
 _SEPARATORS = "\t;,|"  # in order of preference, since decimal commas are common and stray tabs are not
 _DECLARED = re.compile(r'\s*+"?sep=(.)"?[,;\t ]*(?:\r\n?|\n|$)', re.IGNORECASE)
@@ -34,6 +35,9 @@ def split_text(text: str, place: str, name: str) -> Sheet:
                 break
             if row and row[-1].endswith(_END):
                 raise refusal(f"{place}, row {number}", 'a quote (") is opened and never closed. Close or remove it.')
+            if len(row) > 2 and (swallowed := _swallowed_row(row, separator)):
+                message = f'a quote (") makes the row {quote(swallowed)} part of a cell. Close or remove the quote.'
+                raise refusal(f"{place}, row {number}", message)
             if any(islice(row, MOST_COLUMNS, None)):
                 raise refusal(f"{place}, row {number}", f"there are more than {MOST_COLUMNS:,} columns. Remove some.")
             cells: list[Cell] = [tidy(cell) for cell in row[:MOST_COLUMNS]]
@@ -45,6 +49,12 @@ def split_text(text: str, place: str, name: str) -> Sheet:
         message = 'a cell is far too long. Look for a quote (") that is never closed.'
         raise refusal(f"{place}, row {number + 1}", message) from None
     return Sheet(place, name, lines, separator)
+
+
+def _swallowed_row(row: list[str], separator: str) -> str | None:
+    """A line inside a cell that has as many cells as the row itself, as between two stray quotes."""
+    lines = (line for cell in row if "\n" in cell or "\r" in cell for line in cell.splitlines()[1:])
+    return next((line for line in lines if line.count(separator) == len(row) - 1), None)
 
 
 def _too_long(place: str) -> Exception:
