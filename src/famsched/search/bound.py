@@ -148,7 +148,7 @@ def plain_bound(shop: Shop) -> float:
     opens = np.maximum(opens, np.repeat(earliest, np.diff(offsets)) - len(earliest) * shop.fuzz)
     costs = np.where(opens <= until, intercept + slope * np.where(slope < 0, until, opens), np.inf)
     used = np.unique(shop.family)
-    entries = np.where(np.eye(*shop.setup_cost.shape, dtype=bool), np.inf, shop.setup_cost)[:-1].min(axis=0)[used]
+    entries = np.where(np.eye(len(shop.setup_cost) - 1, dtype=bool), np.inf, shop.setup_cost[:-1]).min(axis=0)[used]
     setups = np.where(np.eye(len(used), dtype=bool), shop.setup_cost[shop.last, used], entries)  # by who goes first
     return float(np.minimum.reduceat(costs, offsets[:-1]).sum() + setups.sum(axis=1).min())
 
