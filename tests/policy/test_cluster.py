@@ -40,7 +40,7 @@ def all_rules(policy):
     for counts in itertools.product(*(range(length + 1) for length in lattice.lengths)):
         rows = [row for row, count in enumerate(counts) if count] or range(len(lattice.rows))
         for row in rows:
-            yield list(policy._table.rules(lattice.address(counts, row)))
+            yield list(policy._table.rules(lattice.address(counts, row), -float("inf")))
 
 
 def assert_same_policy(built, local):
