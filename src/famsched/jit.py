@@ -14,7 +14,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.dispatcher import Dispatcher
 
 from famsched import __version__
 
@@ -27,15 +26,24 @@ def kernel(function: _Function) -> _Function:
     return _compile(function)
 
 
+def part(function: _Function) -> _Function:
+    """Like `kernel`, for a function that only kernels call. Having no entry from Python, it compiles sooner."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def inline(function: _Function) -> _Function:
-    """Like `kernel`, for a small helper of a hot loop. LLVM inlines it, which compiles faster than Numba's inlining."""
-    return _compile(function, forceinline=True)
+    """Like `part`, for a helper of a hot loop. LLVM inlines it, which compiles faster than Numba's inlining."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
     # Numba names a cache file after the function, and renews it only when the function's own file changes. The code
     # of kernels from other files is compiled in too, so their sources must be part of the name.
     function.__qualname__ += "_" + _digest(function.__module__)
+
+    # No kernel allocates, so they go without Numba's reference counts. Counting the arrays at every call would take
+    # longer than the work itself, and would make the threads contend for the counters.
+    options |= {"_nrt": False, "no_cfunc_wrapper": True}
 
     def attempt() -> _Function:
         return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
@@ -56,9 +64,14 @@ def _digest(module: str) -> str:
         members = (
             vars(value).values() if isinstance(value, ModuleType) and value.__name__.startswith("famsched") else [value]
         )
-        imported |= {member.py_func.__module__ for member in members if isinstance(member, Dispatcher)}
+        imported |= {member.__wrapped__.__module__ for member in members if _is_compiled(member)}
     parts = [__version__, inspect.getsource(sys.modules[module]), *map(_digest, sorted(imported - {module}))]
     return f"{zlib.crc32(''.join(parts).encode()):08x}"
+
+
+def _is_compiled(value: object) -> bool:
+    """Whether `value` is a kernel or an intrinsic."""
+    return type(value).__module__.startswith("numba") and hasattr(value, "__wrapped__")
 
 
 def _private_folder() -> str:

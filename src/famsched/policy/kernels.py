@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.jit import inline, kernel
+from famsched.jit import inline, part
 from famsched.policy.blocks import FAR
 
 ROW = np.dtype([("until", "f8"), ("base", "f8"), ("slope", "f8"), ("tag", "i8")], align=True)
@@ -52,7 +52,7 @@ def _holds_until(base: float, slope: float, other_base: float, other_slope: floa
     return left if starts >= 0 else min(max((other_base - base) / (slope - other_slope), left), right)
 
 
-@kernel
+@part
 def add_curve(table: Table, first: int, end: int, curves: Floats, piece: int, stop: int, closed: bool, out: int) -> int:
     """Lemma 3: rows `first:end` plus `curves[piece:stop]`, written from row `out`. Returns the row after the last.
 
@@ -72,7 +72,7 @@ def add_curve(table: Table, first: int, end: int, curves: Floats, piece: int, st
     return out
 
 
-@kernel
+@part
 def suffix_minimum(table: Table, first: int, end: int, out_end: int) -> int:
     """Waiting: the least value at or after each time, written backwards up to `out_end`. Returns its first row.
 
@@ -110,7 +110,7 @@ def _is_valley(table: Table, index: int, end: int, steep: float) -> bool:
     return bool(after.slope >= steep or _order(after.base, after.slope, row.base, row.slope, row.until) > 0)
 
 
-@kernel
+@part
 def window_minimum(
     table: Table,
     first: int,
@@ -212,7 +212,7 @@ def window_minimum(
     return out, action
 
 
-@kernel
+@part
 def hold_until(table: Table, first: int, end: int, release: float) -> int:
     """A release date: before it, the function keeps the value that it has there. Needs a spare row before `first`."""
     while first < end and at(table, first).until < release:
@@ -224,7 +224,7 @@ def hold_until(table: Table, first: int, end: int, release: float) -> int:
     return first
 
 
-@kernel
+@part
 def lower_envelope(
     table: Table,
     one: int,
@@ -288,7 +288,7 @@ def lower_envelope(
     return out
 
 
-@kernel
+@part
 def split_off_rules(
     table: Table,
     first: int,

@@ -38,7 +38,7 @@ class Lattice:
         if box_nodes is None:
             nodes = math.prod(length + 1 for length in lengths)
             # Enough boxes to keep the threads busy, each worth far more than the call that starts it.
-            box_nodes = min(max(nodes // 200, 20_000 // (len(instance.tasks) * len(lengths) + 1), 16), 1500)
+            box_nodes = min(max(nodes // 200, 10_000 // (len(instance.tasks) * len(lengths) + 1), 16), 1500)
         return cls(lengths, _sides(lengths, box_nodes), rows, tuple(rows[family] for family in families))
 
     @cached_property

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import kernel
+from famsched.jit import kernel
 
 _PLANES = 80
 

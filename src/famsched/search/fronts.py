@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from famsched.instance.arrays import Floats
-from famsched.search.compiled import at, inline, part, plain
+from famsched.jit import inline, part
+from famsched.search.intrinsics import at, plain
 from famsched.search.shop import UNTIL, Curves
 
 SINCE, INTERCEPT, SLOPE, TAG = 0, 1, 2, 3

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import kernel
+from famsched.jit import kernel
 from famsched.search.shop import INTERCEPT, SLOPE, UNTIL, Curves, Shop, horizon
 
 

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import inline, kernel, part, plain
+from famsched.jit import inline, kernel, part
 from famsched.search.crew import Crew
 from famsched.search.fronts import SINCE, buffers, charge, cost_at, piece_at, process, put, row_end, shift
+from famsched.search.intrinsics import plain
 from famsched.search.shop import INTERCEPT, SLOPE, UNTIL, Curves, Shop, curve, curves_of, horizon, mean_length
 from famsched.search.timing import append, timed
 

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import at, inline, kernel, least, prefetch
+from famsched.jit import inline, kernel
 from famsched.search.grid import Grid
+from famsched.search.intrinsics import at, least, prefetch
 
 
 class Tables(NamedTuple):

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import at, inline, kernel, least, plain, prefetch
+from famsched.jit import inline, kernel
 from famsched.search.fronts import INTERCEPT, SINCE, SLOPE, TAG, charge, cost_at, lower, process, put, row_end, shift
+from famsched.search.intrinsics import at, least, plain, prefetch
 from famsched.search.regrets import Guide
 from famsched.search.shop import Shop
 

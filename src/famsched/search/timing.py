@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from famsched.instance.arrays import Floats, Ints
-from famsched.search.compiled import kernel, part, plain
+from famsched.jit import kernel, part
 from famsched.search.fronts import SINCE, SLOPE, buffers, charge, cost_at, overflowed, process, put, row_end, shift
+from famsched.search.intrinsics import plain
 from famsched.search.shop import Shop
 
 _FULL = -math.inf

@@ -1,34 +1,11 @@
-"""How the search's kernels are compiled.
-
-None of them allocates, so they go without Numba's reference counts. Counting the arrays in their tuples at every call
-would take longer than the work itself, and would make the threads contend for the counters.
-"""
+"""Single machine instructions that the search's kernels need, and that Numba does not offer."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.extending import intrinsic
-
-from famsched.jit import _compile
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """For a function that Python calls."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
-
-
-def part(function: _Function) -> _Function:
-    """For a function that only kernels call. Having no entry from Python, it compiles sooner."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
-
-
-def inline(function: _Function) -> _Function:
-    """Like `part`, for a helper of a hot loop."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
 
 
 def _least(typing_context: Any, one: Any, other: Any) -> Any:
