@@ -71,7 +71,8 @@ def _simulation_cases(options: Options) -> Iterator[Case]:
 
 def _simulate(name: str, seed: int, threads: int) -> dict:
     """The time includes building the policy."""
-    famsched.simulate(generated("3x5"), mtbf=300, mttr=30, runs=10)
+    # Large enough for the compiled engine, so that loading its kernels is not timed.
+    famsched.simulate(generated("3x8"), mtbf=300, mttr=30, runs=10)
     if name == _PAINT_LINE:
         problem = famsched.read(str(resources.files("famsched") / "examples" / name))
     else:
