@@ -9,10 +9,10 @@ from famsched.formats.atomic import PathLike
 from famsched.formats.plan_table import COLUMNS, LENGTHS, plain, schedule_table, shown_plan, state_fields
 from famsched.formats.xlsx import Book, Style, workbook
 from famsched.model.plan import Plan
+from famsched.model.values import UNIT_SIGNS
 
 _LATE: Style = {"bg_color": "#FDE3D5", "font_color": "#8A2A00"}
 _MONEY: Style = {"num_format": "#,##0.00"}
-_UNIT_SIGNS = {"second": "s", "minute": "min", "hour": "h", "day": "d"}
 _ISO_DATE = re.compile(r"(?:19[1-9]|2\d\d)\d-\d\d-\d\d(T\d\d:\d\d:\d\d)?")
 _ORDER_RULES = {"due": "by due date", "listed": "as listed", "free": "chosen freely"}
 
@@ -29,7 +29,7 @@ def _schedule(book: Book, plan: Plan) -> None:
     own = len(COLUMNS) + 1
     rows = [[*row[:own], *map(_date_again, row[own:])] for row in rows]
     columns = [[row[at] for row in rows] for at in range(len(titles))]
-    sign = _UNIT_SIGNS.get(plan.problem.clock.unit or "")
+    sign = UNIT_SIGNS.get(plan.problem.clock.unit or "")
     styles: list[Style] = []
     for title, column in zip(COLUMNS, columns, strict=False):
         whole = all(value.is_integer() for value in column if isinstance(value, float))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 LARGEST = 10**15
 UNIT_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+UNIT_SIGNS = {"second": "s", "minute": "min", "hour": "h", "day": "d"}
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 _UNIT_WORDS = {

@@ -103,12 +103,6 @@ class Lattice:
             for stride, cuts, side in zip(self._box_strides, self.cuts, self.sides, strict=True)
         ]
 
-    def nodes_in(self, box: int) -> int:
-        return math.prod(
-            min(side, length + 1 - left)
-            for side, length, left in zip(self.sides, self.lengths, self.corner(box), strict=True)
-        )
-
     def sources(self, box: int) -> Iterator[tuple[int, int]]:
         """(chain, box) for each neighbour whose face this box needs. They all have lower numbers."""
         for chain, (stride, cuts) in enumerate(zip(self._box_strides, self.cuts, strict=True)):

@@ -10,6 +10,7 @@ from rich.cells import cell_len
 
 from famsched.model.clock import Clock, Moment
 from famsched.model.plan import Decision, Finding, Plan
+from famsched.model.values import UNIT_SIGNS
 from famsched.piecewise import Number
 from famsched.policy.strategy import Strategy
 
@@ -18,7 +19,6 @@ ORDER_RULES = {
     "listed": "each family in the order listed",
     "free": "any order within a family",
 }
-_SHORT_UNITS = {"second": "s", "minute": "min", "hour": "h", "day": "d"}
 _DIRECTION_CONTROLS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\u2028\u2029")
 
 
@@ -57,7 +57,7 @@ def due_text(due: Moment | None, when: Callable[[Moment | None], str]) -> str:
 
 
 def length(value: Number, clock: Clock) -> str:
-    return f"{number(value)} {_SHORT_UNITS[clock.unit]}" if clock.unit else number(value)
+    return f"{number(value)} {UNIT_SIGNS[clock.unit]}" if clock.unit else number(value)
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> Iterator[str]:
@@ -91,7 +91,7 @@ def schedule_lines(plan: Plan) -> Iterator[str]:
     if not plan.schedule:
         yield "No jobs are left to run."
         return
-    unit = f" ({_SHORT_UNITS[plan.problem.clock.unit]})" if plan.problem.clock.unit else ""
+    unit = f" ({UNIT_SIGNS[plan.problem.clock.unit]})" if plan.problem.clock.unit else ""
     times = [time for entry in plan.schedule for time in (entry.start, entry.end, entry.due) if time is not None]
     years = {time.year for time in times if isinstance(time, datetime)}
 
@@ -183,7 +183,7 @@ def strategy_lines(strategy: Strategy) -> Iterator[str]:
     yield "What to run, by the time t at which the machine is free:" if strategy.rules else "No jobs are left to run."
     for rule in strategy.rules:
         wait = "" if rule.start is None else f", starting at {when(rule.start)}"
-        duration = _formula(*rule.duration) + (f" {_SHORT_UNITS[clock.unit]}" if clock.unit else "")
+        duration = _formula(*rule.duration) + (f" {UNIT_SIGNS[clock.unit]}" if clock.unit else "")
         yield f"  {stretch(rule.since, rule.until)}: run {rule.job} for {duration}{wait}"
     yield "Cost to go:"
     since: Number = -math.inf
