@@ -18,7 +18,7 @@ from famsched.runtime.jit import inline, part
 
 ROW = np.dtype([("until", "f8"), ("base", "f8"), ("slope", "f8"), ("tag", "i8")], align=True)
 Pieces = NDArray[np.void]
-Bytes = NDArray[np.uint8]
+Codes = NDArray[np.uint32]  # each is 2 × chain + waits
 
 _TOLERANCE = 1e-13
 
@@ -123,7 +123,7 @@ def window_minimum(
     out: int,
     queue: Ints,
     targets: Floats,
-    codes: Bytes,
+    codes: Codes,
     action: int,
     chain: int,
 ) -> tuple[int, int]:
@@ -310,9 +310,9 @@ def split_off_rules(
     cost: float,
     out: int,
     targets: Floats,
-    codes: Bytes,
+    codes: Codes,
     rules: Floats,
-    rule_codes: Bytes,
+    rule_codes: Codes,
     rule: int,
 ) -> tuple[int, int]:
     """Part a tagged function, after a setup's time and cost, into rules from `rule` on and pieces from row `out`.

@@ -41,7 +41,8 @@ def seal(box: int, data: bytes, rules: int) -> Block:
 
 def pack_block(box: int, offsets: "NDArray[Any]", rules: "NDArray[Any]", codes: "NDArray[Any]") -> Block:
     """`rules` holds rows of (until, target)."""
-    return seal(box, b"".join([rules.T.tobytes(), offsets.astype("<u4").tobytes(), codes.tobytes()]), len(codes))
+    parts = rules.T, offsets.astype("<u4"), codes.astype("u1")
+    return seal(box, b"".join(part.tobytes() for part in parts), len(codes))
 
 
 def _checksum(box: int, rules: int, data: bytes | memoryview) -> int:
