@@ -11,7 +11,8 @@ import famsched
 from famsched.errors import NoPlanError
 from famsched.instance import Instance
 from famsched.simulation.dispatching import Dispatcher
-from famsched.simulation.disturbances import Disturbances, Events
+from famsched.model.disturbances import Disturbances
+from famsched.simulation.events import Events
 from famsched.simulation.execution import FloatInstance, play
 from famsched.simulation.lines import optimal_schedule
 from famsched.simulation.reachability import Reachability

@@ -17,7 +17,8 @@ from famsched.instance import Instance
 from famsched.model.judge import cost_schedule
 from famsched.model.plan import Run
 from famsched.simulation.dispatching import Dispatcher
-from famsched.simulation.disturbances import Disturbances, Events
+from famsched.model.disturbances import Disturbances
+from famsched.simulation.events import Events
 from famsched.simulation.execution import FloatInstance, play
 from famsched.simulation.lines import SimulatedLine
 from famsched.simulation.reachability import Reachability

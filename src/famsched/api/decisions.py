@@ -112,6 +112,7 @@ def _look_up(
     now = calendar.working(now) if instance.calendar.stops else now
     chain, target, waits = actions(quick.tabular, chain_counts, rows, now - slack)
     found = valid & (chain >= 0)
+    valid = valid if quick.tabular.optimal else found
     task = np.where(found, arrays.chain_offsets[chain] + chain_counts[chain, np.arange(len(chain))], 0)
     ready, duration = timings(arrays, task, rows, now, target)
     end = np.where(waits, np.maximum(target, ready + duration), ready + duration)

@@ -1,20 +1,23 @@
 """`Policy.decide` in a few microseconds: plain floats and tables made once, for the usual ways to give a state."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from fractions import Fraction
+from operator import getitem
 from typing import Any
 
 from famsched.instance.curves import NO_MAKESPAN, Makespan, Terms
 from famsched.model.calendar import Calendar
 from famsched.model.clock import localize
-from famsched.model.plan import Decision
+from famsched.model.plan import Decision, Status
 from famsched.model.values import LARGEST
 from famsched.piecewise import Number
 from famsched.policy.table.costs import TabularPolicy
 from famsched.timing.plans import wall_times
 from famsched.timing.rules import timing
+
+_ONLY_INTEGERS = frozenset([int]).issuperset
 
 
 class QuickLookup:
@@ -24,10 +27,9 @@ class QuickLookup:
         self.tabular = tabular
         self._action = tabular.table.action
         self._clock = problem.clock
-        self._addresses = lattice.addresses
+        self._status: Status = "optimal" if tabular.optimal else "feasible"
         self._start_address = sum(addresses[0] for addresses in lattice.addresses)
         self._task_count = len(instance.tasks)
-        self._chain_offsets = instance.chain_offsets
         self._initial_family = problem.initial_family
         self._rows = {name: (row, lattice.rows[row]) for row, name in enumerate((*instance.families, None))}
         self._setup_time = [[float(time) for time in row] for row in instance.setup_time]
@@ -69,23 +71,31 @@ class QuickLookup:
                     break
                 done[place[job][0]] = place[job][1] + 1
                 self.counts[family][count] = list(done.items())
+        # The same for `decide`: what those counts add to the address, and for each chain its family and its next task.
+        self._steps = {
+            family: {
+                count: sum(lattice.addresses[chain][tasks] - lattice.addresses[chain][0] for chain, tasks in pairs)
+                for count, pairs in known.items()
+            }
+            for family, known in self.counts.items()
+        }
+        self._next_tasks = [
+            (family, [first + dict(pairs).get(chain, 0) for pairs in self.counts[family].values()])
+            for chain, first in enumerate(instance.chain_offsets[:-1])
+            for family in [self._tasks[first][1]]
+        ]
 
     def decide(self, done: object, last: str | None, time: object) -> Decision | None:
         """None leaves the question to the general path, which also words any error."""
-        addresses = self._addresses
-        counts, address = [0] * len(addresses), self._start_address
+        if type(done) is not dict and done is not None:
+            return None
+        counts = done.copy() if done else {}  # the cost is worked out later
         try:
-            if type(done) is dict:
-                for family, count in done.items():
-                    if type(count) is not int:
-                        return None
-                    for chain, tasks in self.counts[family][count]:
-                        counts[chain] = tasks
-                        address += addresses[chain][tasks] - addresses[chain][0]
-            elif done is not None:
+            address = sum(map(getitem, map(self._steps.__getitem__, counts), counts.values()), self._start_address)
+            if not _ONLY_INTEGERS(map(type, counts.values())):
                 return None
-            finished = sum(counts)
-            if finished == self._task_count or (finished and not (done and done.get(last))):
+            finished = sum(counts.values())
+            if finished == self._task_count or (finished and not counts.get(last)):
                 return None
             row, offset = self._rows[self._initial_family if last is None else last]
             if isinstance(time, datetime) and (origin := self._clock.origin):
@@ -107,9 +117,10 @@ class QuickLookup:
         slack = self.slack(clock, now)
         action = self._action(address + offset, working - slack)
         if action is None:
-            return Decision("infeasible", math.inf)
+            return Decision("infeasible", math.inf) if self.tabular.optimal else None
         chain, target, waits = action
-        task = self._chain_offsets[chain] + counts[chain]
+        family, tasks = self._next_tasks[chain]
+        task = tasks[counts.get(family, 0)]
         job, family, column, shortest, nominal, release = self._tasks[task]
         free = working
         if task in self._own_setups:
@@ -122,7 +133,7 @@ class QuickLookup:
             start, end = wall_times(calendar, self._terms[task], end, duration, now, 4 * slack, makespan)
         moment = self._clock.moment
         return Decision(
-            "optimal",
+            self._status,
             lambda: self._cost(counts, row, working, slack),
             job,
             family,
@@ -136,5 +147,6 @@ class QuickLookup:
         converting = 4e-16 * (abs(clock) + abs(self._origin)) * self._tick_below / self._tick_above
         return least(self._rounding(ticks), self._most_slack) + converting
 
-    def _cost(self, counts: Sequence[int], row: int, time: Number, slack: float) -> float:
-        return float(self.tabular.follow(counts, row, time, slack)[1] * self.tabular.instance.units.cost)
+    def _cost(self, done: Mapping[str, int], row: int, time: Number, slack: float) -> float:
+        counts = [tasks[done.get(family, 0)] - tasks[0] for family, tasks in self._next_tasks]
+        return float(self.tabular.cost_at(counts, row, time, slack) * self.tabular.instance.units.cost)

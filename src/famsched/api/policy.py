@@ -1,5 +1,6 @@
-"""`Policy`: the optimal decision for every state, whichever engine built it."""
+"""`Policy`: a decision for every state that it holds, whichever engine built it."""
 
+import logging
 import math
 import time as timer
 from collections.abc import Mapping
@@ -15,14 +16,16 @@ from famsched.api.strategy import CostToGo, Strategy, check_horizon, strategy_of
 from famsched.errors import InputError, quote, suggest
 from famsched.formats.overwriting import refuse_overwrite
 from famsched.instance import Instance
-from famsched.model.plan import Amount, Decision, Plan
+from famsched.model.plan import Amount, Decision, Plan, Status
 from famsched.model.problem import Problem
 from famsched.model.state import Done, State, Time
+from famsched.piecewise import Number
 from famsched.policy.build.building import build
 from famsched.policy.table import storage
 from famsched.policy.table.blocks import PackedTable
 from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.exact import ExactTable
+from famsched.policy.table.keyed import Expectation, KeyedTable
 from famsched.policy.table.plans import followed_plan, place_of
 from famsched.runtime.atomic import PathLike
 from famsched.timing.plans import wall_times
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
 
     from famsched.api.decisions import Decisions
 
+_log = logging.getLogger("famsched")
+_REPLANNING = 5.0  # seconds
+
 
 class Stats(NamedTuple):
     states: int
@@ -40,17 +46,19 @@ class Stats(NamedTuple):
 
 
 class Policy:
-    """Made by `build_policy` or `load_policy`. It is optimal on the assumption that nothing else goes wrong.
+    """Made by `build_policy` or `load_policy`. A plain one is optimal if nothing else goes wrong.
+
+    One with an `expectation` has the least expected cost under disturbances. A `corridor` holds only some states.
 
     A state is `done` (a count for each family, or job names), `last` (a family) and `time`; each defaults to the
-    problem's start. If jobs were finished out of their order, the policy has no such state, and solves the rest anew.
+    problem's start. In a state that it lacks, as when jobs were finished out of their order, it solves the rest anew.
     """
 
     def __init__(self, tabular: TabularPolicy, *, exact: bool = True) -> None:
         """Answers are fractions if both the rules and `exact` allow it."""
         self.tabular = tabular  # for the package itself, and no part of the public interface
-        self._instance, self._lattice = tabular.instance, tabular.lattice
-        self._table = cast(PackedTable | ExactTable, tabular.table)
+        self._instance = tabular.instance
+        self._table = cast(PackedTable | KeyedTable | ExactTable, tabular.table)
         self._exact = exact and tabular.table.exact
 
     @property
@@ -63,8 +71,23 @@ class Policy:
         return self._exact
 
     @property
+    def corridor(self) -> bool:
+        """Whether it holds only a set of states round the good plans."""
+        return self.tabular.corridor
+
+    @property
+    def expectation(self) -> Expectation | None:
+        """The disturbances that it expects, the price of a missed deadline, and the grid's step and accuracy."""
+        return self.tabular.expectation
+
+    @property
     def stats(self) -> Stats:
-        return Stats(self._lattice.state_count, self._table.rule_count, self._table.piece_count)
+        return Stats(self.tabular.state_count, self._table.rule_count, self._table.piece_count)
+
+    def holds(self, done: Done = None, last: str | None = None) -> bool:
+        """Whether it has rules for this state, and so need not plan again."""
+        place = place_of(self._instance, State.of(self.problem, done, last))
+        return place is not None and self.tabular.holds(*place)
 
     def decide(self, done: Done = None, last: str | None = None, time: Time = None) -> Decision:
         """What to run now, and how fast."""
@@ -75,13 +98,11 @@ class Policy:
         place = place_of(self._instance, state)
         instance, units = self._instance, self._instance.units
         now = units.moment(state.time)
-        if (
-            place is None
-            or instance.has_instants_at_stops
-            or not self.tabular.is_sure_at(instance.calendar.working(now))
-        ):
+        if place is None or not self._is_sure_at(instance.calendar.working(now)):
             return Decision.first_of(self._plan(state))
         steps, cost = self.tabular.follow(*place, instance.calendar.working(now))
+        if cost == math.inf and not self.tabular.optimal:
+            return Decision.first_of(self._plan(state))
         if not steps:
             return Decision("infeasible", math.inf) if cost else Decision("optimal", self._amount(Fraction(0)))
         task, end, duration = steps[0]
@@ -91,7 +112,8 @@ class Policy:
         job, clock = self.problem.jobs[instance.tasks[task].job], self.problem.clock
         start, finish = (clock.moment(self._amount(units.wall(ticks))) for ticks in times)
         cost_to_go, length = self._amount(Fraction(cost) * units.cost), self._amount(Fraction(duration) * units.tick)
-        return Decision("optimal", cost_to_go, job.name, job.family, start, finish, length)
+        status: Status = "optimal" if self.tabular.optimal else "feasible"
+        return Decision(status, cost_to_go, job.name, job.family, start, finish, length)
 
     def decide_many(
         self,
@@ -120,7 +142,7 @@ class Policy:
     def save(self, path: PathLike) -> None:
         """Write the policy, with its problem, for `load_policy`."""
         refuse_overwrite(path, self.problem.files)
-        storage.save(path, self._instance, self._lattice, self._table)
+        storage.save(path, self.tabular)
 
     def export(self, path: PathLike, *, reachable: bool = False) -> None:
         """Write the rules as a .csv or .json table: of all states, or those that following it under delays reaches."""
@@ -128,7 +150,7 @@ class Policy:
 
     def close(self) -> None:
         """Let go of the file, so that it can be replaced or deleted. The policy is not to be used afterwards."""
-        if isinstance(self._table, PackedTable):  # exact rules are read whole, and hold no file
+        if not isinstance(self._table, ExactTable):  # exact rules are read whole, and hold no file
             self._table.close()
 
     def __enter__(self) -> Self:
@@ -138,16 +160,19 @@ class Policy:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Policy for {self.problem!r}: {self._lattice.state_count:,} states{', exact' * self._exact}>"
+        kind = ", exact" * self._exact + ", corridor" * self.corridor + ", expected cost" * bool(self.expectation)
+        return f"<Policy for {self.problem!r}: {self.tabular.state_count:,} states{kind}>"
+
+    def _is_sure_at(self, time: Number) -> bool:
+        """Whether its rules can be taken as they are. An expectation is as close as its grid in any case."""
+        return bool(self.expectation) or (not self._instance.has_instants_at_stops and self.tabular.is_sure_at(time))
 
     def _amount(self, value: Fraction) -> Amount:
         return value if self._exact else float(value)
 
     @cached_property
     def _quick(self) -> QuickLookup | None:
-        if isinstance(self._table, PackedTable) and not self._instance.has_instants_at_stops:
-            return QuickLookup(self.tabular)
-        return None
+        return QuickLookup(self.tabular) if not self._table.exact and self._is_sure_at(0) else None
 
     def _state(self, done: Done, last: str | None, time: Time) -> State:
         state = State.of(self.problem, done, last, time)
@@ -157,9 +182,22 @@ class Policy:
     def _plan(self, state: State) -> Plan:
         began = timer.perf_counter()
         plan = followed_plan(self.tabular, state, exact=self._exact)
-        if plan.status in ("feasible", "unknown"):
+        if self.tabular.optimal and plan.status in ("feasible", "unknown"):
             plan = solve_from(self.problem, state, exact=self._exact)
+        elif plan.status == "unknown":
+            plan = self._replanned(state)
         return replace(plan, seconds=timer.perf_counter() - began)
+
+    def _replanned(self, state: State) -> Plan:
+        _log.warning(
+            "%s. Planning again from there%s.",
+            "The plant has left this policy's corridor" if self.corridor else "This policy has no rule for that state",
+            ", as if nothing more will go wrong" * bool(self.expectation),
+        )
+        first = followed_plan(self.tabular, self._instance.state, exact=False)
+        plan = solve_from(self.problem, state, time_limit=_REPLANNING, warm=first if first.schedule else None)
+        # It is not the optimum of what this policy was asked to minimise.
+        return replace(plan, status="feasible") if self.expectation and plan.status == "optimal" else plan
 
 
 def strategy_at(policy: Policy, state: State, next_family: str | None = None) -> Strategy:
@@ -178,4 +216,4 @@ def strategy_at(policy: Policy, state: State, next_family: str | None = None) ->
 
 def load_policy(path: PathLike) -> Policy:
     """Open a saved policy. A large file is mapped into memory until `close`, and checked block by block in use."""
-    return Policy(TabularPolicy(*storage.load(path)))
+    return Policy(storage.load(path))

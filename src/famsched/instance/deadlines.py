@@ -7,7 +7,8 @@ from dataclasses import replace
 from famsched.instance.curves import EndingCurve, ending_curve, with_fee
 from famsched.instance.instance import Instance
 from famsched.instance.setups import cells
-from famsched.instance.tasks import Task
+from famsched.instance.tasks import Task, ruled_dates
+from famsched.piecewise import Number
 
 
 def with_priced_deadlines(instance: Instance) -> Instance:
@@ -33,6 +34,21 @@ def with_priced_deadlines(instance: Instance) -> Instance:
             yield task._replace(curve=with_fee(task.curve, unlimited, fee), pin_fee=pin_fee)
 
     return replace(instance, tasks=tuple(priced()), closing=closing and closing._replace(miss_fee=fee))
+
+
+def with_miss_fee(instance: Instance, fee: Number) -> Instance:
+    """Ending after a deadline costs `fee`, and so does starting after a pin. A pinned job may then end at any time."""
+    tasks, terms, calendar = list(instance.tasks), list(instance.terms), instance.calendar
+    for index, task in enumerate(tasks):
+        if task.pin_fee:
+            deadline = ruled_dates(instance.problem, task.job).deadline
+            terms[index] = terms[index]._replace(deadline=math.inf if deadline is None else instance.units.moment(deadline))
+        limited, unlimited = (
+            ending_curve(terms[index]._replace(deadline=end), calendar) for end in (terms[index].deadline, math.inf)
+        )
+        tasks[index] = task._replace(curve=with_fee(limited, unlimited, fee), pin_fee=task.pin_fee and fee)
+    closing = instance.closing and instance.closing._replace(miss_fee=fee)
+    return replace(instance, tasks=tuple(tasks), terms=tuple(terms), closing=closing)
 
 
 def with_reachable_deadlines(instance: Instance, sequence: Sequence[int]) -> Instance:

@@ -15,7 +15,8 @@ import numpy as np
 
 from famsched.instance.arrays import Floats, Ints, Mask
 from famsched.instance.curves import NO_MAKESPAN
-from famsched.simulation.disturbances import Disturbances, Events
+from famsched.model.disturbances import Disturbances
+from famsched.simulation.events import Events
 from famsched.simulation.execution import Choice, Controller, FloatInstance, Situation, play
 from famsched.simulation.reachability import Reachability
 from famsched.simulation.scoring import score

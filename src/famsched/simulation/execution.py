@@ -20,7 +20,7 @@ from famsched.instance.features import Support
 from famsched.instance.tasks import TASK_RULES, ruled_dates
 from famsched.model.calendar import Calendar, calendar_of
 from famsched.piecewise import Number
-from famsched.simulation.disturbances import Events
+from famsched.simulation.events import Events
 
 SIMULATION = Support("the simulation", TASK_RULES | {"lines", "skip_cost", "pause"})
 

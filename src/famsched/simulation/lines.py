@@ -19,7 +19,8 @@ from famsched.policy.engines import COMPILED
 from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.lattice import Lattice
 from famsched.simulation.dispatching import Dispatcher
-from famsched.simulation.disturbances import Disturbances, Events
+from famsched.model.disturbances import Disturbances
+from famsched.simulation.events import Events
 from famsched.simulation.execution import Controller, FloatInstance, play
 from famsched.simulation.precomputed import ByPolicy, Schedule, shifted_right
 from famsched.simulation.reachability import Reachability

@@ -16,7 +16,7 @@ from famsched.model.plan import Plan
 from famsched.model.problem import Problem, require_problem
 from famsched.model.records import Row
 from famsched.runtime.limits import thread_count
-from famsched.simulation.disturbances import Disturbances, Length, Share
+from famsched.model.disturbances import Disturbances, Length, Share
 from famsched.simulation.execution import SIMULATION
 from famsched.simulation.lines import PLANNED, SimulatedLine
 from famsched.simulation.results import STRATEGIES, Simulation, outcome_of

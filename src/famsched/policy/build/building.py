@@ -70,7 +70,7 @@ def build(
             table = ExactTable({lattice.address(*state): each for state, each in rules.items()})
             policy = TabularPolicy(instance, lattice, table)
             if path is not None:
-                storage.save(path, instance, lattice, table)
+                storage.save(path, policy)
         elif cluster is not None:
             policy = _build_on_cluster(instance, cluster, path, report)
         else:

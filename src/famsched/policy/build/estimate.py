@@ -17,10 +17,10 @@ _RULES_PER_JOB_AND_STOP = 0.19
 _SECONDS_PER_PIECE_AND_CHAIN = 1.5e-8
 _EXACT_SECONDS_PER_PIECE_AND_CHAIN = 5e-6
 _BYTES_PER_EXACT_NUMBER = 100
-_INTERPRETER_BYTES = 150e6  # Python with NumPy and Numba loaded
+INTERPRETER_BYTES = 150e6  # Python with NumPy and Numba loaded
 _MOST_STATES = 1e11
 
-_INSTEAD = "`famsched solve` and `famsched next` find one plan at any size, with no policy."
+INSTEAD = "With --corridor, a policy of any size holds the states round the good plans. `famsched solve` finds one plan."
 
 
 class Estimate(NamedTuple):
@@ -48,7 +48,7 @@ def estimate(instance: Instance, lattice: Lattice, *, exact: bool, threads: int,
     if exact:
         held = states * (2 * rules + pieces * 3 * min(1, 6 / (jobs_left + 1))) * _BYTES_PER_EXACT_NUMBER
         seconds = states * pieces * chains * _EXACT_SECONDS_PER_PIECE_AND_CHAIN
-        return Estimate(lattice.state_count, _INTERPRETER_BYTES / 3 + held, states * rules * 50, seconds)
+        return Estimate(lattice.state_count, INTERPRETER_BYTES / 3 + held, states * rules * 50, seconds)
     disk = 17 * states * rules + 4 * nodes * lattice.row_stride
     # Boxes go in lexicographic order, so the faces alive along a chain span the later chains and a box of the rest.
     lines, behind, ahead = 0.0, 1.0, nodes
@@ -57,7 +57,7 @@ def estimate(instance: Instance, lattice: Lattice, *, exact: bool, threads: int,
         lines += behind * ahead if cuts > 1 else 0
         behind *= side
     slots = threads * sum(lattice.box_nodes // side for side in lattice.sides)
-    memory = _INTERPRETER_BYTES + pieces * (1.7 * 24 * lines + 2 * 32 * slots) + (disk if in_memory else 0)
+    memory = INTERPRETER_BYTES + pieces * (1.7 * 24 * lines + 2 * 32 * slots) + (disk if in_memory else 0)
     seconds = states * pieces * chains * _SECONDS_PER_PIECE_AND_CHAIN / threads
     return Estimate(lattice.state_count, memory, disk, seconds)
 
@@ -69,21 +69,21 @@ def _capped(count: int) -> float:
 def refuse_if_too_large(needs: Estimate, memory_limit: float | None, path: PathLike | None) -> None:
     """`memory_limit` is None where memory is the cluster's concern."""
     if needs.states > _MOST_STATES:
-        raise LimitError(f"This policy has {needs}. {_INSTEAD}")
+        raise LimitError(f"This policy has {needs}. {INSTEAD}")
     if memory_limit is not None and needs.memory > memory_limit:
         streaming = "Give a path, so that rules go to disk" if path is None else "Raise --memory-limit, use --cluster"
         raise LimitError(
             f"This policy has {needs}, but the limit is {format_size(memory_limit)} of memory. "
-            f"{streaming}, or plan fewer jobs. {_INSTEAD}"
+            f"{streaming}, or plan fewer jobs. {INSTEAD}"
         )
     folder = None if path is None else Path(path).absolute().parent
     if folder is not None and folder.is_dir() and needs.disk > (free := shutil.disk_usage(folder).free):
-        raise LimitError(f"This policy has {needs}, but {folder} has {format_size(free)} free. Make room. {_INSTEAD}")
+        raise LimitError(f"This policy has {needs}, but {folder} has {format_size(free)} free. Make room. {INSTEAD}")
 
 
 def out_of_memory(limit: float) -> LimitError:
     return LimitError(
-        f"The policy outgrew its estimate and {format_size(limit)} of memory. Raise the limit. {_INSTEAD}"
+        f"The policy outgrew its estimate and {format_size(limit)} of memory. Raise the limit. {INSTEAD}"
     )
 
 

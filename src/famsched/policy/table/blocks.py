@@ -72,8 +72,15 @@ class Blocks:
             raise damaged(self.name, f"block {box} fails its checksum")
         return data, rules
 
+    def copy(self) -> "Blocks":
+        """For another process, which can share neither a mapping nor views of it."""
+        return Blocks(bytes(self.buffer), bytes(self.directory), self.name)
+
+    def __len__(self) -> int:
+        return len(self.directory) // ENTRY.size
+
     def verify(self) -> None:
-        for box in range(len(self.directory) // ENTRY.size):
+        for box in range(len(self)):
             self.read(box)
 
 
@@ -90,9 +97,7 @@ class PackedTable:
         self._views: dict[int, BlockView] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy for another process, which can share neither a mapping nor views of it."""
-        blocks = Blocks(bytes(self.blocks.buffer), bytes(self.blocks.directory), self.blocks.name)
-        return PackedTable, (blocks, self.box_states, self.rule_count, self.piece_count)
+        return PackedTable, (self.blocks.copy(), self.box_states, self.rule_count, self.piece_count)
 
     def close(self) -> None:
         """Drop every reference to the buffer. That unmaps a file, yet lets a lookup on another thread end safely."""
@@ -125,8 +130,8 @@ class PackedTable:
         until, target, offsets, codes = self.view(box)
         end = offsets[state + 1]
         for rule in range(bisect_right(until, after, offsets[state], end), end):
-            yield Rule(_unfar(until[rule]), codes[rule] >> 1, _unfar(target[rule]), bool(codes[rule] & 1))
+            yield Rule(unfar(until[rule]), codes[rule] >> 1, unfar(target[rule]), bool(codes[rule] & 1))
 
 
-def _unfar(time: float) -> float:
+def unfar(time: float) -> float:
     return time if abs(time) < FAR else time * float("inf")

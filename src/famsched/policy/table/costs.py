@@ -5,11 +5,13 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 from famsched.instance import Instance, Step, Task
 from famsched.instance.precision import Precision
 from famsched.piecewise import Number, Piece, PiecewiseLinear, quotient, rational
+from famsched.policy.table.keyed import Expectation, KeyedTable
+from famsched.policy.table.keys import Keys
 from famsched.policy.table.lattice import Lattice
 from famsched.timing.rules import Rule, RuleTable, timing
 
@@ -34,10 +36,27 @@ Part = TypeVar("Part", Regime, Piece)
 class TabularPolicy:
     """Rules in the instance's units. A state is the tasks done in each chain, and the setup row of the last family."""
 
-    def __init__(self, instance: Instance, lattice: Lattice, table: RuleTable) -> None:
+    expectation: Expectation | None = None
+
+    def __init__(self, instance: Instance, lattice: Lattice | Keys, table: RuleTable, *, corridor: bool = False) -> None:
         self.instance = instance
         self.lattice = lattice
         self.table = table
+        self.corridor = corridor
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the rules prove their plans the cheapest, and that there is none where they end."""
+        return not self.corridor and self.expectation is None
+
+    @property
+    def state_count(self) -> int:
+        return self.lattice.state_count if isinstance(self.lattice, Lattice) else cast(KeyedTable, self.table).state_count
+
+    def holds(self, counts: Sequence[int], row: int) -> bool:
+        if not isinstance(self.table, KeyedTable) or sum(counts) == len(self.instance.tasks):
+            return True
+        return self.table.state(self.lattice.address(counts, row)) is not None
 
     @cached_property
     def sure_within(self) -> float:
@@ -57,7 +76,7 @@ class TabularPolicy:
         return self.instance.slack(time)
 
     def follow(self, counts: Sequence[int], row: int, time: Number, slack: Number = 0) -> tuple[list[Step], Number]:
-        """The optimal steps from a state and their cost, which is infinite if there is no plan."""
+        """The steps that the rules take from a state and their cost, which is infinite if there is no plan."""
         instance, counts = self.instance, list(counts)
         addresses, rows = self.lattice.addresses, self.lattice.rows
         node = self.lattice.address(counts, row) - rows[row]
@@ -83,6 +102,9 @@ class TabularPolicy:
             row = task.family
         return steps, cost
 
+    def cost_at(self, counts: Sequence[int], row: int, time: Number, slack: Number = 0) -> Number:
+        return self.follow(counts, row, time, slack)[1]
+
     def _target(self, target: Number) -> Number:
         """Targets come from the data alone, so where those are integers, a float holds a target exactly."""
         return int(target) if self.instance.integral and isinstance(target, float) and abs(target) < 2**53 else target
@@ -104,7 +126,8 @@ class TabularPolicy:
             ]
             if release > -math.inf:
                 end, duration = timing(release, task.shortest, task.nominal, target, waits)
-                parts.insert(0, (math.inf if task.pin_fee == math.inf else release, end, False, duration, False))
+                pinned = task.pin_fee == math.inf and self.expectation is None
+                parts.insert(0, (math.inf if pinned else release, end, False, duration, False))
             for ready, end, moves, duration, shrinks in parts:
                 if (limit := min(ready - setup, until)) > since:
                     since = limit

@@ -28,13 +28,7 @@ class Lattice:
         """Boxes hold at most `box_nodes` nodes. The default depends on the problem alone, never on the machine."""
         lengths = instance.chain_lengths
         families = [instance.tasks[first].family for first in instance.chain_offsets[:-1]]
-        used = sorted(set(families))
-        setups = [
-            tuple((time[family], cost[family]) for family in used)
-            for time, cost in zip(instance.setup_time, instance.setup_cost, strict=True)
-        ]
-        distinct = {row: index for index, row in enumerate(dict.fromkeys([*(setups[f] for f in used), *setups]))}
-        rows = tuple(distinct[row] for row in setups)
+        rows = distinct_rows(instance)
         if box_nodes is None:
             nodes = math.prod(length + 1 for length in lengths)
             # Enough boxes to keep the threads busy, each worth far more than the call that starts it.
@@ -114,6 +108,17 @@ class Lattice:
         for chain, (stride, cuts) in enumerate(zip(self._box_strides, self.cuts, strict=True)):
             if box // stride % cuts + 1 < cuts:
                 yield chain, box + stride
+
+
+def distinct_rows(instance: Instance) -> tuple[int, ...]:
+    """A number for each setup row of the instance, which equal rows share. Those that a task leaves come first."""
+    used = sorted({instance.tasks[first].family for first in instance.chain_offsets[:-1]})
+    setups = [
+        tuple((time[family], cost[family]) for family in used)
+        for time, cost in zip(instance.setup_time, instance.setup_cost, strict=True)
+    ]
+    distinct = {row: index for index, row in enumerate(dict.fromkeys([*(setups[f] for f in used), *setups]))}
+    return tuple(distinct[row] for row in setups)
 
 
 def _strides(shape: Sequence[int]) -> tuple[int, ...]:

@@ -1,12 +1,14 @@
 """The plan that following a policy's rules gives from a state."""
 
 import math
+from dataclasses import replace
 
 from famsched.instance import Instance
+from famsched.model.judge import cost_schedule
 from famsched.model.plan import Plan
 from famsched.model.state import State
 from famsched.policy.table.costs import TabularPolicy
-from famsched.timing.plans import to_plan
+from famsched.timing.plans import runs_of, to_plan
 
 
 def place_of(instance: Instance, state: State) -> tuple[list[int], int] | None:
@@ -21,7 +23,7 @@ def place_of(instance: Instance, state: State) -> tuple[list[int], int] | None:
 
 
 def followed_plan(tabular: TabularPolicy, state: State, *, exact: bool) -> Plan:
-    """The status is `unknown` if the policy has no such state. With `exact`, the numbers are fractions."""
+    """The status is `unknown` if the policy has no answer. With `exact`, the numbers are fractions."""
     instance = tabular.instance
     place = place_of(instance, state)
     if place is None:
@@ -30,7 +32,12 @@ def followed_plan(tabular: TabularPolicy, state: State, *, exact: bool) -> Plan:
     start = instance.calendar.working(instance.units.moment(now))
     steps, cost = tabular.follow(*place, start)
     if cost == math.inf:
-        return Plan(instance.problem, state, "infeasible" if tabular.is_sure_at(start) else "unknown", exact=exact)
+        sure = tabular.optimal and tabular.is_sure_at(start)
+        return Plan(instance.problem, state, "infeasible" if sure else "unknown", exact=exact)
+    if tabular.expectation:  # it may choose to miss a deadline
+        return cost_schedule(instance.problem, state, runs_of(instance, steps, instance.units.moment(now)))
+    if tabular.corridor:
+        return replace(to_plan(instance, state, steps, 0, proved=False), bound=None)
     if instance.perturbation and not tabular.table.exact:
         cost = float(cost)  # so that it is not taken for an exact bound
     return to_plan(instance, state, steps, cost, proved=True, exact=exact, rounded=not tabular.table.exact)

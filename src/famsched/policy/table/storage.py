@@ -12,19 +12,23 @@ import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 from famsched.errors import InputError
 from famsched.instance import Instance
 from famsched.instance.outliers import first_ahead
 from famsched.model.problem import Part, Problem, as_part, ranked_by_due_alone
 from famsched.policy.table.blocks import ENTRY, Block, Blocks, Buffer, PackedTable, damaged, seal
+from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.exact import ExactTable
+from famsched.policy.table.expected import ExpectedPolicy
+from famsched.policy.table.keyed import ARRAYS, Expectation, KeyedTable
+from famsched.policy.table.keys import Keys
 from famsched.policy.table.lattice import Lattice
 from famsched.runtime.atomic import PathLike, atomic_write
 
 MAGIC = b"famsched policy\n"
-VERSION = 2
+VERSION = 3
 
 _PREAMBLE = struct.Struct("<16sIIQ")  # magic, version, the header's size and checksum
 _TRAILER = struct.Struct("<QQQQ")  # the file's size, the directory's offset, the counts of rules and of pieces
@@ -33,17 +37,26 @@ _CHECKED_AT_ONCE = 2**20  # a larger file is checked block by block as it is use
 _READ_WHOLE = 2**22
 
 
-def header(instance: Instance, lattice: Lattice, *, exact: bool) -> bytes:
-    """The bytes before the first block."""
-    fields: dict[str, Any] = {
-        "problem": instance.problem.to_dict(),
-        "exact": exact,
-        "sides": lattice.sides,
-        "fingerprint": _fingerprint(instance, lattice),
-    }
+def header(
+    instance: Instance,
+    lattice: Lattice | Keys,
+    *,
+    exact: bool,
+    corridor: bool = False,
+    expectation: Expectation | None = None,
+) -> bytes:
+    """The bytes before the first block, in the oldest format that can hold the policy."""
+    keyed = isinstance(lattice, Keys)
+    fields: dict[str, Any] = {"problem": instance.problem.to_dict(), "exact": exact}
+    if isinstance(lattice, Keys):
+        fields |= {"corridor": corridor, "expectation": expectation and expectation._asdict()}
+    else:
+        fields["sides"] = lattice.sides
+    fields["fingerprint"] = _fingerprint(instance, lattice)
     problem, origin = instance.problem, instance.units.origin
     as_in_format_1 = (
-        fields["problem"].get("version", 1) == 1
+        not keyed
+        and fields["problem"].get("version", 1) == 1
         and not problem.part
         and ranked_by_due_alone(problem).queues == problem.queues
         and origin == _origin_in_format_1(problem)
@@ -55,14 +68,14 @@ def header(instance: Instance, lattice: Lattice, *, exact: bool) -> bytes:
         fields["part"] = part._asdict() | {"makespan_from": str(part.makespan_from)}
     text = json.dumps(fields, separators=(",", ":")).encode()
     text += b" " * (-len(text) % 8)
-    return _PREAMBLE.pack(MAGIC, 1 if as_in_format_1 else 2, len(text), zlib.crc32(text)) + text
+    return _PREAMBLE.pack(MAGIC, 1 if as_in_format_1 else 3 if keyed else 2, len(text), zlib.crc32(text)) + text
 
 
 def _origin_in_format_1(problem: Problem) -> Fraction:
     return first_ahead(problem.dates, problem.clock.number(problem.start))
 
 
-def _fingerprint(instance: Instance, lattice: Lattice) -> str:
+def _fingerprint(instance: Instance, lattice: Lattice | Keys) -> str:
     """What the rules take for granted about the instance, which is worked out again on opening."""
     units = instance.units
     facts = [
@@ -144,31 +157,44 @@ def read_header(buffer: Buffer, name: str) -> tuple[Problem, dict[str, Any]]:
         raise damaged(name, "its header holds no problem") from None
 
 
-def load(path: PathLike) -> tuple[Instance, Lattice, PackedTable | ExactTable]:
+def load(path: PathLike) -> TabularPolicy:
     buffer, name = map_file(path), os.fspath(path)
     problem, fields = read_header(buffer, name)
     instance, lattice = _layout(problem, fields, name)
-    if fields.get("exact"):
+    policy: TabularPolicy
+    table: PackedTable | KeyedTable
+    if isinstance(lattice, Keys):
+        table, corridor = keyed_table(buffer, name), bool(fields["corridor"])
+        if expectation := _expectation(fields, name):
+            policy = ExpectedPolicy(instance, lattice, table, expectation, corridor=corridor)
+        else:
+            policy = TabularPolicy(instance, lattice, table, corridor=True)
+    elif fields.get("exact"):
         data, _ = _blocks(buffer, 1, name)[0].read(0)
         try:
-            return instance, lattice, ExactTable.unpack(bytes(data))
+            return TabularPolicy(instance, lattice, ExactTable.unpack(bytes(data)))
         except (ValueError, TypeError, AttributeError, ZeroDivisionError, RecursionError):
             raise damaged(name, "its rules cannot be read") from None
-    table = packed_table(buffer, lattice, name)
+    else:
+        table = packed_table(buffer, lattice, name)
+        policy = TabularPolicy(instance, lattice, table)
     if len(buffer) <= _CHECKED_AT_ONCE:
         table.blocks.verify()
-    return instance, lattice, table
+    return policy
 
 
-def save(path: PathLike, instance: Instance, lattice: Lattice, table: PackedTable | ExactTable) -> None:
-    start = header(instance, lattice, exact=table.exact)
+def save(path: PathLike, policy: TabularPolicy) -> None:
+    table = cast(PackedTable | KeyedTable | ExactTable, policy.table)
+    start = header(
+        policy.instance, policy.lattice, exact=table.exact, corridor=policy.corridor, expectation=policy.expectation
+    )
     with atomic_write(path) as file:
         file.write(start)
-        writer = BlockWriter(file.write, len(start), 1 if table.exact else lattice.box_count)
+        writer = BlockWriter(file.write, len(start), 1 if isinstance(table, ExactTable) else len(table.blocks))
         if isinstance(table, ExactTable):
             writer.add(0, table.pack(), 0)
         else:
-            for box in range(lattice.box_count):
+            for box in range(len(table.blocks)):
                 data, rules = table.blocks.read(box)
                 writer.add(box, seal(box, bytes(data), rules), 0)
             writer.pieces = table.piece_count
@@ -180,7 +206,19 @@ def packed_table(buffer: Buffer, lattice: Lattice, name: str) -> PackedTable:
     return PackedTable(blocks, lattice.box_states, rules, pieces)
 
 
-def _layout(problem: Problem, fields: dict[str, Any], name: str) -> tuple[Instance, Lattice]:
+def keyed_table(buffer: Buffer, name: str) -> KeyedTable:
+    return KeyedTable(*_blocks(buffer, len(ARRAYS), name))
+
+
+def _expectation(fields: dict[str, Any], name: str) -> Expectation | None:
+    try:
+        given = fields["expectation"]
+        return given and Expectation(**{key: value and float(value) for key, value in given.items()})  # type: ignore[no-any-return]
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+        raise damaged(name, "its header does not describe its disturbances") from None
+
+
+def _layout(problem: Problem, fields: dict[str, Any], name: str) -> tuple[Instance, Lattice | Keys]:
     try:
         origin = Fraction(fields["origin"]) if "origin" in fields else _origin_in_format_1(problem)
         scale = float(fields["scale"]) if "scale" in fields else None
@@ -188,21 +226,24 @@ def _layout(problem: Problem, fields: dict[str, Any], name: str) -> tuple[Instan
         raise damaged(name, "its header does not describe its clock") from None
     instance = Instance.of(problem, all_time=True, origin=origin)
     instance = replace(instance, scale=float(instance.work) if scale is None else scale)
-    default = Lattice.of(instance)
-    sides = fields.get("sides")
-    if (
-        not isinstance(sides, list)
-        or len(sides) != len(default.sides)
-        or not all(type(s) is int and s > 0 for s in sides)
-    ):
-        raise damaged(name, "its header does not describe its blocks")
-    lattice = Lattice(default.lengths, tuple(sides), default.rows, default.chain_rows)
+    lattice = Keys.of(instance) if "corridor" in fields else _lattice(instance, fields.get("sides"), name)
     if fields.get("fingerprint") != _fingerprint(instance, lattice):
         raise InputError(
             f"{name} was built for another calendar than its problem now gives; its time zone may have changed. "
             f"Build it again with: famsched policy {name} -o NEW_POLICY"
         )
     return instance, lattice
+
+
+def _lattice(instance: Instance, sides: object, name: str) -> Lattice:
+    default = Lattice.of(instance)
+    if (
+        not isinstance(sides, list)
+        or len(sides) != len(default.sides)
+        or not all(type(s) is int and s > 0 for s in sides)
+    ):
+        raise damaged(name, "its header does not describe its blocks")
+    return replace(default, sides=tuple(sides))
 
 
 def _blocks(buffer: Buffer, count: int, name: str) -> tuple[Blocks, int, int]:
