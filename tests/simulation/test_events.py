@@ -11,8 +11,8 @@ from scipy import stats
 
 import famsched
 from benchmarks.generate import generate
-from famsched.simulation.dispatching import Dispatcher
 from famsched.model.disturbances import Disturbances
+from famsched.simulation.dispatching import Dispatcher
 from famsched.simulation.events import Events
 from famsched.simulation.execution import FloatInstance, play
 from famsched.simulation.lines import optimal_schedule

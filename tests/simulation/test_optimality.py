@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import famsched
 from famsched.errors import NoPlanError
 from famsched.instance import Instance
-from famsched.simulation.dispatching import Dispatcher
 from famsched.model.disturbances import Disturbances
+from famsched.simulation.dispatching import Dispatcher
 from famsched.simulation.events import Events
 from famsched.simulation.execution import FloatInstance, play
 from famsched.simulation.lines import optimal_schedule

@@ -14,10 +14,10 @@ import famsched
 from famsched import InputError, Problem
 from famsched.errors import NoPlanError
 from famsched.instance import Instance
+from famsched.model.disturbances import Disturbances
 from famsched.model.judge import cost_schedule
 from famsched.model.plan import Run
 from famsched.simulation.dispatching import Dispatcher
-from famsched.model.disturbances import Disturbances
 from famsched.simulation.events import Events
 from famsched.simulation.execution import FloatInstance, play
 from famsched.simulation.lines import SimulatedLine

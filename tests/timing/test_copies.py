@@ -16,8 +16,8 @@ from famsched.instance import Instance
 from famsched.instance.arrays import to_arrays
 from famsched.instance.deadlines import with_priced_deadlines
 from famsched.model.calendar import Calendar
-from famsched.simulation.dispatching import Dispatcher
 from famsched.model.disturbances import Disturbances
+from famsched.simulation.dispatching import Dispatcher
 from famsched.simulation.events import Events
 from famsched.simulation.execution import Choice, FloatInstance, Situation, Trace, play
 from famsched.simulation.reachability import Reachability

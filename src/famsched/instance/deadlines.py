@@ -42,7 +42,9 @@ def with_miss_fee(instance: Instance, fee: Number) -> Instance:
     for index, task in enumerate(tasks):
         if task.pin_fee:
             deadline = ruled_dates(instance.problem, task.job).deadline
-            terms[index] = terms[index]._replace(deadline=math.inf if deadline is None else instance.units.moment(deadline))
+            terms[index] = terms[index]._replace(
+                deadline=math.inf if deadline is None else instance.units.moment(deadline)
+            )
         limited, unlimited = (
             ending_curve(terms[index]._replace(deadline=end), calendar) for end in (terms[index].deadline, math.inf)
         )

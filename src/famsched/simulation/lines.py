@@ -13,13 +13,13 @@ from famsched.errors import NoPlanError
 from famsched.instance import Instance
 from famsched.instance.features import CORE
 from famsched.model.calendar import calendar_of
+from famsched.model.disturbances import Disturbances
 from famsched.policy.build.building import build, is_instant
 from famsched.policy.build.estimate import estimate
 from famsched.policy.engines import COMPILED
 from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.lattice import Lattice
 from famsched.simulation.dispatching import Dispatcher
-from famsched.model.disturbances import Disturbances
 from famsched.simulation.events import Events
 from famsched.simulation.execution import Controller, FloatInstance, play
 from famsched.simulation.precomputed import ByPolicy, Schedule, shifted_right

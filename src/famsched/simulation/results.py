@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from famsched.instance.arrays import Floats
+from famsched.model.disturbances import Disturbances
 from famsched.model.plan import to_json
 from famsched.model.problem import Problem
-from famsched.model.disturbances import Disturbances
 from famsched.simulation.scoring import Score
 
 SIMULATION_VERSION = 1

@@ -12,11 +12,11 @@ from famsched.api.policy import Policy
 from famsched.errors import InputError, quote
 from famsched.instance import Instance
 from famsched.instance.features import features_in
+from famsched.model.disturbances import Disturbances, Length, Share
 from famsched.model.plan import Plan
 from famsched.model.problem import Problem, require_problem
 from famsched.model.records import Row
 from famsched.runtime.limits import thread_count
-from famsched.model.disturbances import Disturbances, Length, Share
 from famsched.simulation.execution import SIMULATION
 from famsched.simulation.lines import PLANNED, SimulatedLine
 from famsched.simulation.results import STRATEGIES, Simulation, outcome_of

@@ -10,9 +10,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from famsched.errors import InputError, quote, read_value
+from famsched.model.disturbances import Length
 from famsched.model.plan import Plan
 from famsched.simulation import Simulation
-from famsched.model.disturbances import Length
 from famsched.views import delays, style
 from famsched.views.simulation_text import strategy_names
 from famsched.views.states import shade_infeasible

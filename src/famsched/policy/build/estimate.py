@@ -20,7 +20,9 @@ _BYTES_PER_EXACT_NUMBER = 100
 INTERPRETER_BYTES = 150e6  # Python with NumPy and Numba loaded
 _MOST_STATES = 1e11
 
-INSTEAD = "With --corridor, a policy of any size holds the states round the good plans. `famsched solve` finds one plan."
+INSTEAD = (
+    "With --corridor, a policy of any size holds the states round the good plans. `famsched solve` finds one plan."
+)
 
 
 class Estimate(NamedTuple):
@@ -82,9 +84,7 @@ def refuse_if_too_large(needs: Estimate, memory_limit: float | None, path: PathL
 
 
 def out_of_memory(limit: float) -> LimitError:
-    return LimitError(
-        f"The policy outgrew its estimate and {format_size(limit)} of memory. Raise the limit. {INSTEAD}"
-    )
+    return LimitError(f"The policy outgrew its estimate and {format_size(limit)} of memory. Raise the limit. {INSTEAD}")
 
 
 def _count(count: int) -> str:

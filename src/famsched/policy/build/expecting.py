@@ -81,7 +81,12 @@ def refined(
                 break
             now, needs = time.monotonic(), INTERPRETER_BYTES + 2 * swept.held + 4 * swept.size
             out_of_time = now + 3 * (now - since) > began + limits.seconds
-            if out_of_time or needs > limits.memory or 2 * engine.grid.count.max() > _MOST_POINTS or step <= limits.finest:
+            if (
+                out_of_time
+                or needs > limits.memory
+                or 2 * engine.grid.count.max() > _MOST_POINTS
+                or step <= limits.finest
+            ):
                 break
         step /= 2
         del swept

@@ -21,7 +21,11 @@ def default_miss_cost(instance: Instance) -> Fraction:
     arrays, terms = to_arrays(instance), instance.terms
     prices = arrays.setup_cost[:-1][np.isfinite(arrays.setup_cost[:-1])]
     late = sum(each.tardiness_cost for each in terms) * arrays.nominal.mean() + sum(each.late_fee for each in terms)
-    cost = late + arrays.speedup_cost @ (arrays.nominal - arrays.shortest) + len(terms) * prices.sum() / max(prices.size, 1)
+    cost = (
+        late
+        + arrays.speedup_cost @ (arrays.nominal - arrays.shortest)
+        + len(terms) * prices.sum() / max(prices.size, 1)
+    )
     return Fraction(f"{max(float(cost * instance.units.cost), 1.0):.2g}")
 
 

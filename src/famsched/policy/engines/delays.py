@@ -92,7 +92,13 @@ def repairs(hazards: Hazards, levels: Floats, count: int, length: int, slope: fl
     mean = hazards.repair * hazards.lump
     passes, stays, rising = _weights(mean)
     for level in range(0, count - 1, 4):
-        given, one, two, three, four = levels[level], levels[level + 1], levels[level + 2], levels[level + 3], levels[level + 4]
+        given, one, two, three, four = (
+            levels[level],
+            levels[level + 1],
+            levels[level + 2],
+            levels[level + 3],
+            levels[level + 4],
+        )
         f = given[length - 1] + slope
         farther, gain, keeps = f + slope, mean * slope, stays + rising
         a, b, c, d = f + gain, f + 2 * gain, f + 3 * gain, f + 4 * gain

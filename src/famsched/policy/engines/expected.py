@@ -14,7 +14,18 @@ from famsched.instance.arrays import Floats, Ints
 from famsched.policy.engines import delays
 from famsched.policy.engines.delays import MOST_TERMS, Hazards
 from famsched.policy.engines.graph import Found, Part, Ragged
-from famsched.policy.engines.grid import ENDING, IDLE, MIXED, OFFER, OFFER_IDLE, SPEEDS, Grid, Points, duration_of, speeds_of
+from famsched.policy.engines.grid import (
+    ENDING,
+    IDLE,
+    MIXED,
+    OFFER,
+    OFFER_IDLE,
+    SPEEDS,
+    Grid,
+    Points,
+    duration_of,
+    speeds_of,
+)
 from famsched.policy.engines.readings import knots_of, rules_of
 from famsched.policy.engines.steps import Tasks
 from famsched.runtime.intrinsics import at, least
@@ -53,7 +64,9 @@ class ExpectedEngine(NamedTuple):
         costs, size = Ragged.room(states, states * count, 1), 64
         while True:
             rules, knots = (Ragged.room(states, states * size + count + 2, columns) for columns in (3, 2))
-            if _sweep(self, part, later.offsets, later.rows.ravel(), points, costs.offsets, costs.rows.ravel(), rules, knots):
+            if _sweep(
+                self, part, later.offsets, later.rows.ravel(), points, costs.offsets, costs.rows.ravel(), rules, knots
+            ):
                 return Found(costs.filled(copy=False), rules.filled(), knots.filled())
             size *= 8
 
@@ -124,7 +137,9 @@ def _ending(engine: ExpectedEngine, points: Points, task: int, later: Floats) ->
     for piece in range(arrays.curve_offsets[task], arrays.curve_offsets[task + 1]):
         until = (arrays.curves[piece, 0] - since) / grid.step
         base, rise = arrays.curves[piece, 1] + arrays.curves[piece, 2] * since, arrays.curves[piece, 2] * grid.step
-        if done and arrays.curves[piece - 1, 0] == since + (done - 1) * grid.step:  # where pieces meet, the lowest counts
+        if (
+            done and arrays.curves[piece - 1, 0] == since + (done - 1) * grid.step
+        ):  # where pieces meet, the lowest counts
             lower = min(base + rise * (done - 1), own)
             f[done - 1], own = f[done - 1] + lower - own, lower
         if until >= done:
@@ -148,7 +163,9 @@ def _offer(engine: ExpectedEngine, points: Points, rows: Ints, option: int, task
             longest = max(longest, arrays.setup_time[row, family] + arrays.own_time[task] + arrays.nominal[task])
     if longest < 0:
         return
-    terms = delays.failure_chances(hazards, longest / grid.step, delays.down(hazards) * _may_idle(engine, points, task), points.chances)
+    terms = delays.failure_chances(
+        hazards, longest / grid.step, delays.down(hazards) * _may_idle(engine, points, task), points.chances
+    )
     speeds = speeds_of(arrays, grid, task)
     for speed in range(speeds):
         duration = duration_of(arrays, grid, task, speed)
@@ -165,7 +182,11 @@ def _offer(engine: ExpectedEngine, points: Points, rows: Ints, option: int, task
             count = delays.failure_chances(hazards, (setup + duration) / grid.step, 0.0, points.chances)
             delays.mixed(levels, points.chances, min(count, terms), length, work[MIXED])
             delays.shifted(work[MIXED], length, slope, shift, cost, points.count, work[OFFER])
-            held = _hold(engine, points, task, setup, duration, cost, slope, terms) if _may_idle(engine, points, task) else 0
+            held = (
+                _hold(engine, points, task, setup, duration, cost, slope, terms)
+                if _may_idle(engine, points, task)
+                else 0
+            )
             _keep_better(work[OFFER], pick, points.best[place], points.pick[place])
             if arrays.waits[task] and speed == speeds - 1 and not arrays.pin_fee[task]:
                 _wait(engine, points, place, setup, held, pick + 1)
@@ -187,7 +208,14 @@ def _keep_better(offer: Floats, pick: float, best: Floats, picks: Floats) -> Non
 
 @part
 def _hold(
-    engine: ExpectedEngine, points: Points, task: int, setup: float, duration: float, cost: float, slope: float, terms: int
+    engine: ExpectedEngine,
+    points: Points,
+    task: int,
+    setup: float,
+    duration: float,
+    cost: float,
+    slope: float,
+    terms: int,
 ) -> int:
     """Mend the offer at the points from which the task must wait for its release, and charge its pin.
 
@@ -233,7 +261,10 @@ def _wait(engine: ExpectedEngine, points: Points, place: int, setup: float, held
     near = far = points.count - 1
     near_excess = far_excess = offer[near] - idle[near]
     for i in range(points.count - 2 if held < points.count else -1, -1, -1):
-        near_excess, far_excess = near_excess * decay * (abs(near_excess) > 1e-200), far_excess * decay * (abs(far_excess) > 1e-200)
+        near_excess, far_excess = (
+            near_excess * decay * (abs(near_excess) > 1e-200),
+            far_excess * decay * (abs(far_excess) > 1e-200),
+        )
         if idle[far] + far_excess < idle[near] + near_excess:
             near, near_excess = far, far_excess
         cost = idle[near] + near_excess

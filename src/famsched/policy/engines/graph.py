@@ -1,5 +1,6 @@
 """A set of nodes as a graph in stages. Stage k has the nodes with k tasks done, and an edge runs one task."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -32,8 +33,10 @@ class Graph(NamedTuple):
         tasks, width = np.array(keys.tasks, np.int64), len(keys.rows)
         offsets = np.cumsum([0, *map(len, stages)])
         sources, labels, targets = ([np.empty(0, np.int64)] for _ in range(3))
-        for stage, (here, there) in enumerate(zip(stages, stages[1:], strict=False)):
-            tried = np.arange(len(tasks)) if spans is None else np.flatnonzero((spans[0] <= stage) & (stage <= spans[1]))
+        for stage, (here, there) in enumerate(itertools.pairwise(stages)):
+            tried = (
+                np.arange(len(tasks)) if spans is None else np.flatnonzero((spans[0] <= stage) & (stage <= spans[1]))
+            )
             reached = tasks[tried, None] + here
             places = there.searchsorted(reached)
             source, label = np.nonzero((there.take(places, mode="clip") == reached).T)
@@ -59,7 +62,7 @@ class Graph(NamedTuple):
         first, end = self.stages[stage : stage + 2]
         shares = np.linspace(self.edges[first], self.edges[end], count + 1)[1:-1]
         cuts = sorted({first, *(first + self.edges[first:end].searchsorted(shares)), end})
-        for low, high in zip(cuts, cuts[1:], strict=False):
+        for low, high in itertools.pairwise(cuts):
             edges, states = self.edges[low : high + 1], self.states[low : high + 1]
             own = slice(edges[0], edges[-1])
             after = self.after[own] - self.states[end]

@@ -32,11 +32,19 @@ def rules_of(
         setup = arrays.setup_time[row, arrays.family[task]] + arrays.own_time[task]
         since = grid.origin + (points.first + (points.aim[place, i] if waits else i)) * grid.step
         until, duration = since + (end - 1 - i) * grid.step, duration_of(arrays, grid, task, speed)
-        soonest, held = max(arrays.setup_release[task] + setup, arrays.release[task]), code % 2 and code // 2 == chain[task]
+        soonest, held = (
+            max(arrays.setup_release[task] + setup, arrays.release[task]),
+            code % 2 and code // 2 == chain[task],
+        )
         low = max(until + setup, soonest) + duration if speed or waits else -FAR
         high = max(since + setup, soonest) + duration
         allowed = FAR if slowest and not waits else high
-        if code // 2 == chain[task] and waits <= held and low <= highest + slack and lowest <= (high if held else allowed) + slack:
+        if (
+            code // 2 == chain[task]
+            and waits <= held
+            and low <= highest + slack
+            and lowest <= (high if held else allowed) + slack
+        ):
             lowest, highest = max(lowest, low), highest if held else min(highest, allowed)
         else:
             rule, code, lowest, highest = rule + 1, 2 * chain[task] + waits, low, allowed

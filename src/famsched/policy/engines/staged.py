@@ -65,7 +65,14 @@ def _sweep(
             task, after = part.task[part.edges[node] + option], part.after[part.edges[node] + option]
             first, size = later.offsets[after], later.offsets[after + 1] - later.offsets[after]
             for index in range(size):
-                put(table, index, later.rows[first + index, 0], later.rows[first + index, 1], later.rows[first + index, 2], 0)
+                put(
+                    table,
+                    index,
+                    later.rows[first + index, 0],
+                    later.rows[first + index, 1],
+                    later.rows[first + index, 2],
+                    0,
+                )
             room.options[TASK, option], room.options[COLUMN, option] = task + last_tasks, tasks.arrays.family[task]
             action = offer(tasks, room, option, chain[task], zero, size, action)
             if action < 0:
@@ -75,7 +82,9 @@ def _sweep(
             if first < 0:
                 return False
             out = spare_area(room, first)
-            end, size = split_off_rules(table, first, end, time, cost, out, room.targets, room.codes, found, codes, zero)
+            end, size = split_off_rules(
+                table, first, end, time, cost, out, room.targets, room.codes, found, codes, zero
+            )
             piece, rule = costs.offsets[state], rules.offsets[state]
             if piece + end - out > len(costs.rows) or rule + size > len(rules.rows):
                 return False

@@ -38,7 +38,9 @@ class TabularPolicy:
 
     expectation: Expectation | None = None
 
-    def __init__(self, instance: Instance, lattice: Lattice | Keys, table: RuleTable, *, corridor: bool = False) -> None:
+    def __init__(
+        self, instance: Instance, lattice: Lattice | Keys, table: RuleTable, *, corridor: bool = False
+    ) -> None:
         self.instance = instance
         self.lattice = lattice
         self.table = table
@@ -51,7 +53,9 @@ class TabularPolicy:
 
     @property
     def state_count(self) -> int:
-        return self.lattice.state_count if isinstance(self.lattice, Lattice) else cast(KeyedTable, self.table).state_count
+        return (
+            self.lattice.state_count if isinstance(self.lattice, Lattice) else cast(KeyedTable, self.table).state_count
+        )
 
     def holds(self, counts: Sequence[int], row: int) -> bool:
         if not isinstance(self.table, KeyedTable) or sum(counts) == len(self.instance.tasks):
