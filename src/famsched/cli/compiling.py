@@ -44,8 +44,8 @@ def compile_kernels(threads: ThreadsOption = None, as_json: JsonOption = False) 
 
 def _groups() -> list[Callable[[], object]]:
     """Every group of kernels, the slowest to compile first."""
-    from famsched.policy.build.threads import exercise_kernels
+    from famsched.policy.build import stages, threads
     from famsched.search.kernels import GROUPS
     from famsched.search.small_plant import plant_kernels
 
-    return [*GROUPS, plant_kernels, exercise_kernels]
+    return [*GROUPS, stages.exercise_kernels, plant_kernels, threads.exercise_kernels]

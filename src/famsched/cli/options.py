@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -86,6 +86,20 @@ PlanOption = Annotated[
 TimeLimitOption = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="S", help="Seconds to search. Default 60; inf for no limit."),
+]
+
+
+def mishap_option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="What goes wrong")
+
+
+MtbfOption = Annotated[str | None, mishap_option("--mtbf", "T", 'Mean working time between failures, such as "16 h".')]
+MttrOption = Annotated[str | None, mishap_option("--mttr", "T", "Mean working time to repair.")]
+SlowdownOption = Annotated[
+    str | None, mishap_option("--slowdown", "SHARE", "How much longer a slow job takes on average, such as 30%.")
+]
+SlowdownChanceOption = Annotated[
+    str | None, mishap_option("--slowdown-chance", "SHARE", "The share of jobs that are slow. Default: all.")
 ]
 ThreadsOption = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="Threads to use. Default: every core.")

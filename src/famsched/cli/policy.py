@@ -2,7 +2,7 @@
 
 import time as timer
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,11 +17,16 @@ from famsched.cli.options import (
     JsonOption,
     LastOption,
     MemoryOption,
+    MtbfOption,
+    MttrOption,
     PlanOption,
     ProblemPath,
+    SlowdownChanceOption,
+    SlowdownOption,
     SourcePath,
     ThreadsOption,
     TimeOption,
+    mishap_option,
     parse_done,
 )
 from famsched.cli.reading import Reading, reads_problem
@@ -35,6 +40,7 @@ from famsched.policy.build.building import build, is_instant
 from famsched.runtime.limits import format_size
 from famsched.views import text
 from famsched.views.pictures import write_state
+from famsched.views.policy_text import kind_lines
 
 _LineOption = Annotated[
     str | None,
@@ -49,6 +55,19 @@ def policy(
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="POLICY", help="The file to write.")] = None,
     line: _LineOption = None,
     plan: PlanOption = None,
+    mtbf: MtbfOption = None,
+    mttr: MttrOption = None,
+    slowdown: SlowdownOption = None,
+    slowdown_chance: SlowdownChanceOption = None,
+    miss_cost: Annotated[
+        str | None, mishap_option("--miss-cost", "C", "What a missed deadline costs. Default: about a bad day's cost.")
+    ] = None,
+    corridor: Annotated[
+        bool, typer.Option("--corridor", help="Only the states round the good plans, for a problem of any size.")
+    ] = False,
+    time_limit: Annotated[
+        float | None, typer.Option("--time-limit", metavar="S", help="Seconds to build. Default: 60 for a corridor.")
+    ] = None,
     threads: ThreadsOption = None,
     exact: ExactOption = False,
     memory_limit: MemoryOption = None,
@@ -56,18 +75,23 @@ def policy(
     estimate: Annotated[bool, typer.Option("--estimate", help="Only say what the build would need.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Build the optimal decision for every state and time, and save it. A build that was cut short resumes.
+    """Build the optimal decision for every state and time, and save it.
+
+    With breakdowns or slowdowns, it has the least expected cost. A plain build that was cut short resumes.
 
     Example: famsched policy seven-jobs.json -o seven.policy
     """
     if output is None and not estimate:
         raise InputError("The policy needs a file. Add -o POLICY, or --estimate to see its size first.")
+    if estimate and corridor:
+        raise InputError("A corridor is as large as --time-limit and --memory-limit allow. Leave out --estimate.")
     if output is not None and plan is not None:
         refuse_overwrite(output, [plan])
     problem = reading.problem(path)
     problem = policy_problem(problem, line, reading.plan(plan, problem), threads)
+    mishaps: dict[str, Any] = {"mtbf": mtbf, "mttr": mttr, "slowdown": slowdown, "slowdown_chance": slowdown_chance}
     if estimate or output is None:
-        needs = estimate_policy(problem, exact=exact, threads=threads)
+        needs = estimate_policy(problem, exact=exact, threads=threads, **mishaps)
         console.answer(needs._asdict(), [f"The policy has {needs}."], as_json=as_json)
         return
     began = timer.perf_counter()
@@ -79,16 +103,24 @@ def policy(
             memory_limit=memory_limit,
             path=output,
             cluster=cluster,
+            miss_cost=miss_cost,
+            corridor=corridor,
+            time_limit=time_limit,
             progress=lambda share: show(f"{share:.0%} of the policy"),
+            **mishaps,
         )
     seconds, size, first = timer.perf_counter() - began, output.stat().st_size, built.decide()
     summary = {"status": first.status, "cost": to_json(first.cost_to_go), "order": problem.order}
     summary |= built.stats._asdict() | {"bytes": size, "seconds": seconds, "path": str(output)}
     feasible = first.status != "infeasible"
-    outcome = f"it costs {text.number(first.cost_to_go)}" if feasible else "no plan meets every rule"
+    expectation = built.expectation
+    summary |= {"corridor": built.corridor, "expectation": expectation and expectation._asdict()}
+    outcome = f"it costs {text.number(first.cost_to_go)}" + " on average" * bool(expectation)
+    outcome = outcome if feasible else "no plan meets every rule"
     lines = [
         f"Wrote {output}: {built.stats.states:,} states, {built.stats.rules:,} rules, {format_size(size)}.",
         f"From the start {outcome}, with {text.ORDER_RULES[problem.order]}.",
+        *kind_lines(built),
     ]
     if problem.part and problem.part.line is not None:
         summary |= {"line": problem.part.line, "jobs": [job.name for job in problem.jobs]}

@@ -1,12 +1,22 @@
 """`famsched simulate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from famsched.cli import console, pictures
-from famsched.cli.options import JsonOption, PlanOption, SourcePath, ThreadsOption
+from famsched.cli.options import (
+    JsonOption,
+    MtbfOption,
+    MttrOption,
+    PlanOption,
+    SlowdownChanceOption,
+    SlowdownOption,
+    SourcePath,
+    ThreadsOption,
+    mishap_option,
+)
 from famsched.cli.reading import Reading, reads_problem
 from famsched.errors import InputError, quote
 from famsched.model.problem import Problem
@@ -14,26 +24,20 @@ from famsched.model.records import Row
 from famsched.views.pictures import write_simulation
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="What goes wrong")
-
-
 @reads_problem
 def simulate(
     reading: Reading,
     path: SourcePath,
-    mtbf: Annotated[str | None, _option("--mtbf", "T", 'Mean working time between failures, such as "16 h".')] = None,
-    mttr: Annotated[str | None, _option("--mttr", "T", "Mean working time to repair.")] = None,
-    slowdown: Annotated[
-        str | None, _option("--slowdown", "SHARE", "How much longer a slow job takes on average, such as 30%.")
-    ] = None,
-    slowdown_chance: Annotated[
-        str | None, _option("--slowdown-chance", "SHARE", "The share of jobs that are slow. Default: all.")
-    ] = None,
+    mtbf: MtbfOption = None,
+    mttr: MttrOption = None,
+    slowdown: SlowdownOption = None,
+    slowdown_chance: SlowdownChanceOption = None,
     stop: Annotated[
-        list[str] | None, _option("--stop", "START,END[,LINE]", "A stop of your own. May be repeated.")
+        list[str] | None, mishap_option("--stop", "START,END[,LINE]", "A stop of your own. May be repeated.")
     ] = None,
-    stops: Annotated[Path | None, _option("--stops", "FILE", "A table of stops, with a start and an end.")] = None,
+    stops: Annotated[
+        Path | None, mishap_option("--stops", "FILE", "A table of stops, with a start and an end.")
+    ] = None,
     runs: Annotated[int | None, typer.Option(metavar="N", help="Default: 1000, or 100 when replanning.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     replan: Annotated[

@@ -45,7 +45,10 @@ class Annealer(Cooling[Ints, TimedSequence, "Replica", list[Window]]):
         free_order: bool,
         seed: int = 0,
         parameters: AnnealingParameters = ANNEALING,
+        reach: int | None = None,
     ) -> None:
+        """With `reach`, only so many tasks at the head of a sequence move."""
+        self._reach = min(reach or len(data.family), len(data.family))
         self.data = penalised(data, parameters.severity)
         self.objective = objective_of(self.data, free_order=free_order)
         self.mirrored = None if earliest_is_best(data) else elastic.mirrored(self.data.curves)
@@ -74,10 +77,10 @@ class Annealer(Cooling[Ints, TimedSequence, "Replica", list[Window]]):
 
     def _sharers(self, threads: int) -> int:
         shared_from = self.parameters.tardiness_shared_from if self.sorts else self.parameters.shared_from
-        return min(threads, 2 * self._count // shared_from) if self._count >= shared_from else 0
+        return min(threads, 2 * self._count // shared_from) if self._reach == self._count >= shared_from else 0
 
     def _whole(self) -> list[Window]:
-        return [(1, self._count + 1)]
+        return [(1, self._reach + 1)]
 
     def _deal(self, parts: int, random: np.random.Generator) -> list[list[Window]]:
         return _windows(self._count, parts, self.parameters.window, random)

@@ -70,6 +70,32 @@ def data_of(instance: Instance, memory: float = math.inf) -> ProblemData:
     return data._replace(tolerance=1e-13 * (abs(start) + span) + 1e-300)
 
 
+def rest_of(data: ProblemData, tasks: Ints, last: int, now: float, pace: float = 1.0) -> ProblemData:
+    """These tasks, which are sorted, with the clock reading 0 at `now`. All work takes `pace` times as long."""
+    curves, begins = data.curves, np.diff(data.chain[tasks], prepend=-1) > 0
+    sizes = np.diff(curves.offsets)[tasks]
+    offsets = np.append(0, sizes.cumsum())
+    kept = np.repeat(curves.offsets[tasks] - offsets[:-1], sizes) + np.arange(offsets[-1])
+    rows, omitted = curves.rows[kept], curves.omitted
+    rows[:, INTERCEPT] += rows[:, SLOPE] * now
+    rows[:, UNTIL] -= now
+    if len(omitted.lost):
+        omitted = Omitted(omitted.lost[kept], omitted.stops - [now, now, 0.0])
+    return data._replace(
+        chain_offsets=np.append(np.flatnonzero(begins), len(tasks)),
+        chain=begins.cumsum() - 1,
+        family=data.family[tasks],
+        shortest=data.shortest[tasks] * pace,
+        nominal=data.nominal[tasks] * pace,
+        speedup_cost=data.speedup_cost[tasks] / pace,
+        release=np.maximum(data.release[tasks] - now, 0.0),
+        curves=Curves(offsets, rows, curves.settles[tasks] - now, omitted),
+        setup_time=data.setup_time * pace,
+        last=last,
+        tolerance=data.tolerance + 1e-13 * abs(now),
+    )
+
+
 def curves_of(rows: Floats | list[Floats], offsets: Ints | None = None) -> Curves:
     """From flat rows with each task's offset, or from a list of each task's rows."""
     if offsets is None or isinstance(rows, list):

@@ -68,12 +68,15 @@ def _capped(count: int) -> float:
     return float(min(count, 10**200))
 
 
-def refuse_if_too_large(needs: Estimate, memory_limit: float | None, path: PathLike | None) -> None:
+def refuse_if_too_large(
+    needs: Estimate, memory_limit: float | None, path: PathLike | None, *, streams: bool = True
+) -> None:
     """`memory_limit` is None where memory is the cluster's concern."""
     if needs.states > _MOST_STATES:
         raise LimitError(f"This policy has {needs}. {INSTEAD}")
     if memory_limit is not None and needs.memory > memory_limit:
         streaming = "Give a path, so that rules go to disk" if path is None else "Raise --memory-limit, use --cluster"
+        streaming = streaming if streams else "Raise --memory-limit"
         raise LimitError(
             f"This policy has {needs}, but the limit is {format_size(memory_limit)} of memory. "
             f"{streaming}, or plan fewer jobs. {INSTEAD}"
@@ -81,6 +84,12 @@ def refuse_if_too_large(needs: Estimate, memory_limit: float | None, path: PathL
     folder = None if path is None else Path(path).absolute().parent
     if folder is not None and folder.is_dir() and needs.disk > (free := shutil.disk_usage(folder).free):
         raise LimitError(f"This policy has {needs}, but {folder} has {format_size(free)} free. Make room. {INSTEAD}")
+
+
+def refuse_if_too_slow(needs: Estimate, seconds: float, leeway: float) -> None:
+    """`leeway` is how many times shorter than its estimate the build might be."""
+    if needs.seconds > leeway * max(seconds, 1):
+        raise LimitError(f"This policy has {needs}, but the time limit is {seconds:g} seconds. Raise it. {INSTEAD}")
 
 
 def out_of_memory(limit: float) -> LimitError:

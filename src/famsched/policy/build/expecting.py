@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from famsched.errors import LimitError
 from famsched.instance.arrays import Floats
-from famsched.policy.build.estimate import INSTEAD, INTERPRETER_BYTES, Estimate
+from famsched.policy.build.estimate import INTERPRETER_BYTES, Estimate
 from famsched.policy.build.risk import Risk
 from famsched.policy.build.stages import Sweep, table_of
-from famsched.policy.engines.graph import Graph
+from famsched.policy.engines.graph import Graph, every_node
 from famsched.policy.table.expected import ExpectedPolicy
 from famsched.policy.table.keys import Keys
 from famsched.policy.table.lattice import Lattice
@@ -51,6 +50,14 @@ def estimate_expected(risk: Risk, threads: int) -> Estimate:
     return Estimate(lattice.state_count, INTERPRETER_BYTES + 24 * widest * points + 4 * disk, disk, seconds / threads)
 
 
+def expected_in_full(
+    risk: Risk, sweep: Sweep, limits: Refining, report: Callable[[float], object], *, corridor: bool = False
+) -> ExpectedPolicy:
+    keys = Keys.of(risk.instance)
+    graph = Graph.of(risk.instance, keys, every_node(risk.instance, keys))
+    return refined(risk, keys, graph, risk.whole_spans(), sweep, limits, report, corridor=corridor)
+
+
 def refined(
     risk: Risk,
     keys: Keys,
@@ -76,7 +83,7 @@ def refined(
         costs.append(engine.cost(swept.first, start, float(instance.start)))
         if len(costs) > 1:
             moved = 0.0 if costs[-1] == costs[-2] else abs(costs[-1] - costs[-2])
-            changes.append(moved / (costs[-1] + engine.floor))
+            changes.append(moved / (costs[-1] + risk.small_cost))
             if changes[-1] <= SETTLED and changes[-2] <= _ROUGHLY_SETTLED:
                 break
             now, needs = time.monotonic(), INTERPRETER_BYTES + 2 * swept.held + 4 * swept.size
@@ -84,7 +91,7 @@ def refined(
             if (
                 out_of_time
                 or needs > limits.memory
-                or 2 * engine.grid.count.max() > _MOST_POINTS
+                or 2 * engine.grid.size.max() > _MOST_POINTS
                 or step <= limits.finest
             ):
                 break
@@ -98,9 +105,3 @@ def refined(
             100 * expectation.accuracy,
         )
     return ExpectedPolicy(instance, keys, table_of(graph, keys, swept), expectation, corridor=corridor)
-
-
-def refuse_if_too_slow(needs: Estimate, seconds: float) -> None:
-    """A coarse grid takes a small part of the estimate."""
-    if needs.seconds > 30 * max(seconds, 1):
-        raise LimitError(f"This policy has {needs}, but the time limit is {seconds:g} seconds. Raise it. {INSTEAD}")

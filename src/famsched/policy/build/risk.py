@@ -32,7 +32,9 @@ def default_miss_cost(instance: Instance) -> Fraction:
 class Risk:
     def __init__(self, instance: Instance, disturbances: Disturbances, miss_cost: Fraction | None = None) -> None:
         self.instance, self._disturbances = instance, disturbances
-        self._miss_cost = default_miss_cost(instance) if miss_cost is None else miss_cost
+        bad_day = default_miss_cost(instance)
+        self._miss_cost = bad_day if miss_cost is None else miss_cost
+        self.small_cost = 0.01 * float(bad_day / instance.units.cost) / len(instance.tasks)  # beside which errors count
         self.priced = with_miss_fee(instance, float(self._miss_cost / instance.units.cost))
         self._tasks, self._chain = StagedEngine.of(self.priced)
         mtbf, mttr, tick = disturbances.mtbf, disturbances.mttr, instance.units.tick
@@ -69,12 +71,12 @@ class Risk:
         return np.array([lower, np.maximum(upper, lower) + margin])
 
     def spans_round(self, soonest: Floats, ends: Floats) -> Floats:
-        """Like `whole_spans`, for a corridor. Its stages end `soonest` at full speed, and at `ends` in a good plan."""
+        """Like `whole_spans`, for a corridor. Its stages were seen to end `soonest`, and at `ends` if all went well."""
         work = np.arange(len(ends)) * self.length
         spread = np.sqrt(2 * work * (self.rate * self.repair**2 + self.chance * self.slowdown**2 * self.length))
         late = ends * self.stretch + 12 * self.length + 5 * self.stretch * spread + 6 * self.repair
         lower, upper = self.whole_spans()
-        lower = np.maximum(lower, soonest - 5 * self.length)
+        lower = np.maximum(lower, soonest - 8 * self.length)
         return np.array([lower, np.maximum(np.minimum(upper, late), lower + 8 * self.length)])
 
     def step_near(self, share: float) -> float:
@@ -93,5 +95,4 @@ class Risk:
         grid = Grid(float(self.instance.start), step, first, count, math.ceil(self._longest / step) + 1, sharp)
         longest = min(self._longest, float(spans[1].max())) / step
         hazards = Hazards.of(self.rate * step, self.repair / step or 1.0, self.slowdown, self.chance, longest)
-        floor = 0.01 * float(default_miss_cost(self.instance) / self.instance.units.cost) / len(self.instance.tasks)
-        return ExpectedEngine(self._tasks, self._chain, grid, hazards, floor if knots else math.inf)
+        return ExpectedEngine(self._tasks, self._chain, grid, hazards, self.small_cost if knots else math.inf)

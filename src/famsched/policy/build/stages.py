@@ -8,8 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from famsched.policy.engines.graph import Engine, Graph, Ragged
+from famsched.instance import Instance
+from famsched.model.disturbances import Disturbances
+from famsched.model.problem import Problem
+from famsched.policy.build.risk import Risk
+from famsched.policy.engines.graph import Engine, Graph, Ragged, every_node
+from famsched.policy.engines.staged import StagedEngine
 from famsched.policy.table.blocks import seal
+from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.keyed import ARRAYS, KeyedTable
 from famsched.policy.table.keys import Keys
 from famsched.policy.table.storage import BlockWriter, keyed_table
@@ -59,6 +65,23 @@ def _sweep_here(workers: Workers, graph: Graph, engine: Engine, report: Callable
         rules += [each.rules for each in reversed(found)]
         knots += [each.knots for each in reversed(found)]
     return Swept(Ragged.joined(rules[::-1]), Ragged.joined(knots[::-1]), later, pieces, held)
+
+
+def policy_over(
+    instance: Instance, keys: Keys, graph: Graph, sweep: Sweep, report: Callable[[float], object]
+) -> TabularPolicy:
+    """The best policy that stays in the graph, if nothing else goes wrong."""
+    swept = sweep(graph, StagedEngine.of(instance), report)
+    return TabularPolicy(instance, keys, table_of(graph, keys, swept), corridor=True)
+
+
+def exercise_kernels() -> None:
+    """Sweep a toy graph with both engines. This names their kernels as a group, for `runtime.compiling`."""
+    instance = Instance.of(Problem(jobs=[{"family": "a", "duration": 1, "due": 1}]), all_time=True)
+    keys, risk = Keys.of(instance), Risk(instance, Disturbances())
+    with sweeping(1) as sweep:
+        for engine in StagedEngine.of(instance), risk.engine(risk.whole_spans(), 1.0):
+            sweep(Graph.of(instance, keys, every_node(instance, keys)), engine, lambda share: None)
 
 
 def table_of(graph: Graph, keys: Keys, swept: Swept) -> KeyedTable:

@@ -44,7 +44,7 @@ class ExpectedEngine(NamedTuple):
     floor: float  # a cost that knots may miss by a small share of, beside that of their own; infinite for no knots
 
     def finished(self, states: int) -> Ragged:
-        count = int(self.grid.count[-1])
+        count = int(self.grid.size[-1])
         return Ragged(np.arange(states + 1) * count, np.zeros((states * count, 1)))
 
     def sweep(self, part: Part, later: Ragged) -> Found:
@@ -89,7 +89,7 @@ def _sweep(
     knots: Ragged,
 ) -> bool:
     """Fill the last four. False if the rules or the knots have too little room."""
-    arrays, count = engine.tasks.arrays, points.count
+    arrays, count = engine.tasks.arrays, points.size
     last_tasks = (len(arrays.release) - len(engine.chain)) * (part.stage + 1 == len(engine.chain))
     for node in range(len(part.edges) - 1):
         states, edges = part.states[node], part.edges[node]
@@ -181,7 +181,7 @@ def _offer(engine: ExpectedEngine, points: Points, rows: Ints, option: int, task
             shift, pick = delays.certain(hazards, (setup + duration) / grid.step), 2.0 * (option * SPEEDS + speed)
             count = delays.failure_chances(hazards, (setup + duration) / grid.step, 0.0, points.chances)
             delays.mixed(levels, points.chances, min(count, terms), length, work[MIXED])
-            delays.shifted(work[MIXED], length, slope, shift, cost, points.count, work[OFFER])
+            delays.shifted(work[MIXED], length, slope, shift, cost, points.size, work[OFFER])
             held = (
                 _hold(engine, points, task, setup, duration, cost, slope, terms)
                 if _may_idle(engine, points, task)
@@ -225,7 +225,7 @@ def _hold(
     offer, length, since = work[OFFER], points.length, grid.origin + points.first * grid.step
     ready, set_up = (arrays.release[task] - setup - since) / grid.step, (arrays.setup_release[task] - since) / grid.step
     setup, duration, down = setup / grid.step, duration / grid.step, delays.down(hazards)
-    held = int(min(max(math.ceil(max(ready, set_up, 0.0)), 0), points.count))
+    held = int(min(max(math.ceil(max(ready, set_up, 0.0)), 0), points.size))
     for waiting in range(2):  # for the release, perhaps before the setup; and then by choice, after it
         before = setup * (set_up > ready and not waiting)
         if held if not waiting else arrays.waits[task]:
@@ -233,7 +233,7 @@ def _hold(
             delays.mixed(points.levels, points.chances, min(count, terms), length, work[IDLE])
             shift = setup - before + delays.certain(hazards, before + duration)
             if waiting:
-                delays.shifted(work[IDLE], length, slope, shift, cost, points.count, work[OFFER_IDLE])
+                delays.shifted(work[IDLE], length, slope, shift, cost, points.size, work[OFFER_IDLE])
                 continue
             until, rate = max(ready, set_up), delays.forgetting(hazards, setup - before)
             idle = delays.value_at(work[IDLE], length, slope, until + shift)
@@ -243,7 +243,7 @@ def _hold(
                 offer[i], excess = cost + idle + excess, excess * decay * (abs(excess) > 1e-200)
     if arrays.pin_fee[task]:
         rate, upset = delays.forgetting(hazards, setup), -math.expm1(-hazards.rate * setup)
-        for i in range(points.count):
+        for i in range(points.size):
             spare = ready - max(i, set_up) + engine.tasks.pin_slack[task] / grid.step
             offer[i] += arrays.pin_fee[task] * (down + (upset - down) * math.exp(-rate * spare) if spare >= 0 else 1.0)
     return held
@@ -258,9 +258,9 @@ def _wait(engine: ExpectedEngine, points: Points, place: int, setup: float, held
     """
     offer, idle, best = points.work[OFFER], points.work[OFFER_IDLE], points.best[place]
     decay = math.exp(-delays.forgetting(engine.hazards, setup / engine.grid.step))
-    near = far = points.count - 1
+    near = far = points.size - 1
     near_excess = far_excess = offer[near] - idle[near]
-    for i in range(points.count - 2 if held < points.count else -1, -1, -1):
+    for i in range(points.size - 2 if held < points.size else -1, -1, -1):
         near_excess, far_excess = (
             near_excess * decay * (abs(near_excess) > 1e-200),
             far_excess * decay * (abs(far_excess) > 1e-200),

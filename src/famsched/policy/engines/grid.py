@@ -16,7 +16,7 @@ class Grid(NamedTuple):
     origin: float
     step: float
     first: Ints  # this and the next: each stage's points
-    count: Ints
+    size: Ints
     reach: int  # the steps that a long task takes
     sharp: bool  # whether every time in the data is a point
 
@@ -25,7 +25,7 @@ class Points(NamedTuple):
     """One stage's points, and a thread's room to work on them."""
 
     first: int
-    count: int
+    size: int
     length: int  # of a function of the time at which a task ends; it begins at the same point
     later_first: int  # where in that the next stage's points begin
     levels: Floats  # see `delays.repairs`
@@ -37,17 +37,17 @@ class Points(NamedTuple):
 
 
 @inline
-def _stride(arrays: Arrays, grid: Grid, task: int) -> float:
+def stride_of(arrays: Arrays, grid: Grid, task: int) -> float:
     return grid.step * max(math.ceil((arrays.nominal[task] - arrays.shortest[task]) / grid.step / (SPEEDS - 2)), 1)
 
 
 @inline
 def speeds_of(arrays: Arrays, grid: Grid, task: int) -> int:
-    return 1 + math.ceil((arrays.nominal[task] - arrays.shortest[task]) / _stride(arrays, grid, task))
+    return 1 + math.ceil(float(arrays.nominal[task] - arrays.shortest[task]) / stride_of(arrays, grid, task))
 
 
 @inline
 def duration_of(arrays: Arrays, grid: Grid, task: int, speed: int) -> float:
     """Speed 0 is the fastest. The others are whole steps below the nominal duration."""
-    saved = (speeds_of(arrays, grid, task) - 1 - speed) * _stride(arrays, grid, task)
+    saved = (speeds_of(arrays, grid, task) - 1 - speed) * stride_of(arrays, grid, task)
     return float(max(arrays.nominal[task] - saved, arrays.shortest[task]))

@@ -3,12 +3,12 @@
 import math
 
 from famsched.instance.arrays import Arrays, Floats, Ints
-from famsched.policy.engines.grid import SPEEDS, Grid, Points, duration_of, speeds_of
+from famsched.policy.engines.grid import SPEEDS, Grid, Points, duration_of, speeds_of, stride_of
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.intrinsics import at
 from famsched.runtime.jit import part
 
-KNOT_TOLERANCE = 5e-4  # relative
+KNOT_TOLERANCE = 1e-3  # relative
 
 
 @part
@@ -22,12 +22,12 @@ def rules_of(
     """
     picks, code, lowest, highest = points.pick[place], -1, -FAR, FAR
     slack, i = 1e-9 * grid.step, 0
-    while i < points.count:
+    while i < points.size:
         pick = int(picks[i])
         task, speed, waits = tasks[pick // 2 // SPEEDS], pick // 2 % SPEEDS, pick % 2
         slowest, end = speed == speeds_of(arrays, grid, task) - 1, i + 1
         if not waits and (slowest or not speed) and code != 2 * chain[task] + 1:
-            while end < points.count and picks[at(end)] == picks[at(i)]:
+            while end < points.size and picks[at(end)] == picks[at(i)]:
                 end += 1
         setup = arrays.setup_time[row, arrays.family[task]] + arrays.own_time[task]
         since = grid.origin + (points.first + (points.aim[place, i] if waits else i)) * grid.step
@@ -37,6 +37,8 @@ def rules_of(
             code % 2 and code // 2 == chain[task],
         )
         low = max(until + setup, soonest) + duration if speed or waits else -FAR
+        if speed and not slowest:  # the durations that were not tried count as this one
+            low -= stride_of(arrays, grid, task) - grid.step
         high = max(since + setup, soonest) + duration
         allowed = FAR if slowest and not waits else high
         if (
@@ -48,7 +50,7 @@ def rules_of(
             lowest, highest = max(lowest, low), highest if held else min(highest, allowed)
         else:
             rule, code, lowest, highest = rule + 1, 2 * chain[task] + waits, low, allowed
-        last = grid.origin + (points.first + end - 1) * grid.step if end < points.count else FAR
+        last = grid.origin + (points.first + end - 1) * grid.step if end < points.size else FAR
         out[rule - 1, 0], out[rule - 1, 1], out[rule - 1, 2] = last, highest, code
         i = end
     return rule

@@ -52,4 +52,4 @@ class ExpectedPolicy(TabularPolicy):
 
     def _target(self, target: Number) -> Number:
         """The grid may be finer than the data."""
-        return Fraction(target) if self.instance.integral and abs(target) < 2**53 else target
+        return Fraction(target) if self.instance.integral and -(2**53) < target < 2**53 else target

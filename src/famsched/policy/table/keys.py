@@ -1,7 +1,7 @@
 """Addresses for any set of states, however large the lattice round them.
 
-Each task and each setup row has a fixed pseudo-random key (Zobrist's hashing). A node's key is the sum over its finished
-tasks, and a state's address adds that of its row. Sums stay below 2^62, so Python and NumPy add them as plain integers.
+Each task and each setup row has a fixed pseudo-random key (Zobrist's hashing). A node's key is the sum over its
+finished tasks, and a state's address adds that of its row. Sums stay below 2^62, so they are plain integers in NumPy.
 """
 
 from collections.abc import Sequence

@@ -213,7 +213,7 @@ def keyed_table(buffer: Buffer, name: str) -> KeyedTable:
 def _expectation(fields: dict[str, Any], name: str) -> Expectation | None:
     try:
         given = fields["expectation"]
-        return given and Expectation(**{key: value and float(value) for key, value in given.items()})  # type: ignore[no-any-return]
+        return given and Expectation(**{key: value and float(value) for key, value in given.items()})
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
         raise damaged(name, "its header does not describe its disturbances") from None
 

@@ -1,0 +1,74 @@
+"""The nodes that sequences pass through, and their neighbours. Each one has a way to the end among the others."""
+
+import numpy as np
+
+from famsched.instance import Instance
+from famsched.instance.arrays import Ints
+from famsched.policy.engines.graph import Graph, by_stage
+from famsched.policy.table.keys import Keys
+
+_CORE_SHARE = 0.7  # of a graph's nodes, at most, that lie on paths. The others are neighbours.
+
+
+class Paths:
+    """Sequences are rows of tasks. Every node that one has passed is kept, with the last turn at which one did."""
+
+    def __init__(self, instance: Instance, keys: Keys) -> None:
+        self._instance, self._keys, count = instance, keys, len(instance.tasks)
+        self._task_keys = np.array(keys.tasks, np.int64)
+        self._chain = np.repeat(np.arange(len(instance.chain_lengths)), instance.chain_lengths)
+        links = [(task - 1, task) for task in range(1, count) if self._chain[task - 1] == self._chain[task]]
+        links += [(earlier, at) for at, task in enumerate(instance.tasks) for earlier in task.after]
+        self._earlier, self._later = np.array(links, np.int64).reshape(-1, 2).T
+        self._nodes, self._stage, self._turn = (np.empty(0, np.int64) for _ in range(3))
+        self._spans, self._turns = np.array([[count], [0]]).repeat(count, axis=1), 0
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def add(self, sequences: Ints) -> None:
+        """Later rows count as more recent. Tasks of one chain trade places until they are in its order."""
+        count = len(self._chain)
+        ordered = np.empty_like(sequences)
+        np.put_along_axis(ordered, self._chain[sequences].argsort(kind="stable"), np.arange(count), axis=1)
+        places = ordered.argsort()
+        self._spans = np.array([np.minimum(self._spans[0], places.min(0)), np.maximum(self._spans[1], places.max(0))])
+        turns, self._turns = self._turns + np.arange(len(ordered)), self._turns + len(ordered)
+        # Of equal nodes, `unique` keeps the first.
+        nodes = np.append(self._passed(ordered)[::-1], self._nodes)
+        self._nodes, kept = np.unique(nodes, return_index=True)
+        self._stage = np.append(np.tile(np.arange(count + 1), len(ordered)), self._stage)[kept]
+        self._turn = np.append(turns[::-1].repeat(count + 1), self._turn)[kept]
+
+    def graph(self, most: int, widened: Ints, reach: int) -> Graph:
+        """About `most` nodes: the most recent paths whole, and then the neighbours of the `widened` sequences.
+
+        Those are the nodes that a sequence passes when one task is moved by up to `reach` places.
+        """
+        core = max(int(_CORE_SHARE * most), len(self._chain) + 1)
+        recent = self._turn >= (np.partition(self._turn, -core)[-core] if core < len(self) else 0)
+        nodes, stage = self._nodes[recent], self._stage[recent]
+        done, batch = 0, 1
+        while len(nodes) < most and done < len(widened):
+            found = [self._neighbours(sequence, reach) for sequence in widened[done : done + batch]]
+            before, (near, stages) = len(nodes), np.concatenate(found, axis=1)
+            nodes, kept = np.unique(np.append(nodes, near), return_index=True)
+            stage, done = np.append(stage, stages)[kept], done + batch
+            batch = max(min(2 * batch, batch * (most - len(nodes)) // (len(nodes) - before + 1)), 1)
+        spans = self._spans + [[-reach - 1], [reach + 1]]
+        return Graph.of(self._instance, self._keys, by_stage(nodes, stage, len(self._chain)), spans)
+
+    def _passed(self, sequences: Ints) -> Ints:
+        return np.insert(self._task_keys[sequences].cumsum(axis=-1), 0, 0, axis=-1)
+
+    def _neighbours(self, sequence: Ints, reach: int) -> Ints:
+        """Two rows: the nodes, with the sequence's own, and their stages."""
+        count, place, passed = len(sequence), sequence.argsort(), self._passed(sequence)
+        soonest, latest = np.zeros(count, np.int64), np.full(count, count)  # stages, for the task at each place
+        np.maximum.at(soonest, place[self._later], place[self._earlier] + 1)
+        np.minimum.at(latest, place[self._earlier], place[self._later])
+        at, by = np.mgrid[:count, 1 : reach + 1]
+        ahead, behind = at - by >= soonest[:, None], at + 1 + by <= latest[:, None]
+        early, late, keys = (at - by)[ahead], (at + 1 + by)[behind], self._task_keys[sequence]
+        nodes = passed, passed[early] + keys[at[ahead]], passed[late] - keys[at[behind]]
+        return np.array([np.concatenate(nodes), np.concatenate([np.arange(count + 1), early + 1, late - 1])])
