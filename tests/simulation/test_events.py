@@ -15,7 +15,7 @@ from famsched.model.disturbances import Disturbances
 from famsched.simulation.dispatching import Dispatcher
 from famsched.simulation.events import Events
 from famsched.simulation.execution import FloatInstance, play
-from famsched.simulation.lines import optimal_schedule
+from famsched.simulation.lines import undisturbed
 from famsched.simulation.precomputed import ByPolicy, shifted_right
 from famsched.simulation.reachability import Reachability
 from famsched.simulation.replanning import Replanner
@@ -115,7 +115,7 @@ def test_stops_on_shifts_count_working_time_and_lateness_the_wall_clock(weeks):
 def test_no_strategy_sees_the_future():
     """A second stop changes nothing that any strategy finished before it, and it does change what follows."""
     policy = famsched.build_policy(SMALL)
-    machine, first = FloatInstance(policy.tabular.instance), optimal_schedule(policy.tabular)
+    machine, first = FloatInstance(policy.tabular.instance), undisturbed(policy.tabular)
     once = Disturbances(stops=((Fraction(30), Fraction(70)),))
     twice = Disturbances(stops=(*once.stops, (Fraction(250), Fraction(900))))
 

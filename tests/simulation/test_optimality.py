@@ -14,7 +14,7 @@ from famsched.model.disturbances import Disturbances
 from famsched.simulation.dispatching import Dispatcher
 from famsched.simulation.events import Events
 from famsched.simulation.execution import FloatInstance, play
-from famsched.simulation.lines import optimal_schedule
+from famsched.simulation.lines import undisturbed
 from famsched.simulation.reachability import Reachability
 from famsched.simulation.scoring import score
 from famsched.timing.plans import to_plan
@@ -104,7 +104,7 @@ def test_the_rules_of_thumb_make_lawful_schedules_and_are_costed_right(data):
     assume(policy.decide().status == "optimal")
     instance = Instance.of(policy.problem, all_time=True)
     machine = FloatInstance(instance)
-    dispatcher = Dispatcher(machine, Reachability(machine, optimal_schedule(policy.tabular).tasks))
+    dispatcher = Dispatcher(machine, Reachability(machine, undisturbed(policy.tabular).tasks))
     for rule in dispatcher.tuned_rules(Disturbances(), [0]).values():
         trace = play(machine, rule, Events(instance, Disturbances(), 1, [0]))
         steps = zip(*(column[:, 0].tolist() for column in (trace.task, trace.end, trace.duration)), strict=True)

@@ -65,7 +65,7 @@ def test_every_strategy_keeps_the_rules_as_the_judge_sees_them(written, delay):
     assume(famsched.solve(problem, threads=1).cost is not None)
     instance = Instance.of(problem, all_time=True)
     machine, units, calendar = FloatInstance(instance), instance.units, instance.calendar
-    first = SimulatedLine(instance, Disturbances(), (), replan=True).first_schedule(1)
+    first = SimulatedLine(instance, Disturbances(), (), None, replan=True).first_schedule(1)
     rules = Dispatcher(machine, Reachability(machine, first.tasks)).tuned_rules(Disturbances(), [0])
     late = Disturbances(stops=((instance.begins, instance.begins + delay),))
     for strategy in (*rules.values(), Replanner(machine, first, 1, 1, lambda share: None)):

@@ -1,6 +1,5 @@
 """One line in a simulation: its first plan, its four strategies, and their scores over all the runs."""
 
-import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
@@ -14,14 +13,11 @@ from famsched.instance import Instance
 from famsched.instance.features import CORE
 from famsched.model.calendar import calendar_of
 from famsched.model.disturbances import Disturbances
-from famsched.policy.build.building import build, is_instant
-from famsched.policy.build.estimate import estimate
-from famsched.policy.engines import COMPILED
 from famsched.policy.table.costs import TabularPolicy
-from famsched.policy.table.lattice import Lattice
 from famsched.simulation.dispatching import Dispatcher
 from famsched.simulation.events import Events
 from famsched.simulation.execution import Controller, FloatInstance, play
+from famsched.simulation.policies import corridor_round, full_policy, rescue_for, way_for
 from famsched.simulation.precomputed import ByPolicy, Schedule, shifted_right
 from famsched.simulation.reachability import Reachability
 from famsched.simulation.scoring import Score, score
@@ -31,24 +27,28 @@ PLANNED = "planned"  # beside the strategies' scores, that of the first plan in 
 # The name, the end on the problem's clock and the duration of each job of a plan, in running order.
 Planned = Sequence[tuple[str, Fraction, Fraction]]
 
-_log = logging.getLogger("famsched")
 _BATCH_RUNS, _BATCH_CELLS = 10_000, 2_000_000
-# Judged by the estimate for one thread, so that the choice is the same on every machine.
-_POLICY_SECONDS, _POLICY_BYTES = 30, 1.5e9
 
 
 class SimulatedLine:
-    """`replan` is None where the line's size and rules are to decide it."""
-
     def __init__(
-        self, source: Instance | TabularPolicy, disturbances: Disturbances, planned: Planned, *, replan: bool | None
+        self,
+        source: Instance | TabularPolicy,
+        disturbances: Disturbances,
+        planned: Planned,
+        runs: int | None,
+        *,
+        replan: bool | None,
     ) -> None:
         self._policy = source if isinstance(source, TabularPolicy) else None
         self.instance = instance = source.instance if isinstance(source, TabularPolicy) else source
         self.disturbances, self._planned = disturbances, planned
         self._machine = FloatInstance(instance)
         self._batch = _batch_size(self._machine, disturbances)
-        self.replanned = self._policy is None and _has_no_policy(instance) if replan is None else bool(replan)
+        self._way = "policy" if self._policy and not replan else way_for(instance, disturbances, runs, replan)
+        self.replanned, followed = self._way == "replanning", self._policy if self._way == "policy" else None
+        self.corridor = followed.corridor if followed else self._way == "corridor"
+        self.hedged = bool(followed.expectation) if followed else self.corridor and disturbances.random
 
     def scores(
         self, runs: int, seed: int, stream: Sequence[int], threads: int, report: Callable[[float], object]
@@ -60,9 +60,16 @@ class SimulatedLine:
 
             first = self.first_schedule(threads)
         else:
-            policy = self._policy or _policy_for(instance, threads)
-            first = self.first_schedule(threads) if self._planned else optimal_schedule(policy)
-            by_policy = ByPolicy(machine, policy, partial(_policy_for, threads=threads))
+            if self._way == "corridor":
+                first, whole = self.first_schedule(threads), report
+                policy = corridor_round(
+                    first.tasks, instance, self.disturbances, threads, lambda done: whole(0.8 * done)
+                )
+                report = partial(_from, 0.8, whole)
+            else:
+                policy = self._policy or full_policy(instance, threads)
+                first = self.first_schedule(threads) if self._planned else undisturbed(policy)
+            by_policy = ByPolicy(machine, policy, partial(rescue_for, policy, threads))
         dispatcher = Dispatcher(machine, Reachability(machine, first.tasks))
         rivals: dict[str, Controller] = {"fixed_plan": partial(shifted_right, first)}
         rivals |= dispatcher.tuned_rules(self.disturbances, [seed, 1, 0, *stream], batch)
@@ -101,6 +108,10 @@ class SimulatedLine:
         )
 
 
+def _from(done: float, report: Callable[[float], object], share: float) -> None:
+    report(done + (1 - done) * share)
+
+
 def _batch_size(machine: FloatInstance, disturbances: Disturbances) -> int:
     """Few enough runs that their jobs and breakdowns fit in a modest memory."""
     instance = machine.instance
@@ -110,22 +121,7 @@ def _batch_size(machine: FloatInstance, disturbances: Disturbances) -> int:
     return max(1, min(_BATCH_RUNS, int(_BATCH_CELLS / (machine.size + 2 * failures))))
 
 
-def _has_no_policy(instance: Instance) -> bool:
-    if missing := ", ".join(sorted(instance.features - COMPILED.features)):
-        _log.info("No policy takes %s. Planning again after each disturbance instead.", missing)
-        return True
-    needs = estimate(instance, Lattice.of(instance), exact=False, threads=1, in_memory=True)
-    if needs.seconds <= _POLICY_SECONDS and needs.memory <= _POLICY_BYTES:
-        return False
-    _log.info("A policy would have %s. Planning again after each disturbance instead.", needs)
-    return True
-
-
-def _policy_for(instance: Instance, threads: int) -> TabularPolicy:
-    return build(instance, exact=is_instant(instance), threads=threads)
-
-
-def optimal_schedule(policy: TabularPolicy) -> Schedule:
+def undisturbed(policy: TabularPolicy) -> Schedule:
     instance = policy.instance
     steps, cost = policy.follow([0] * len(instance.chain_lengths), instance.last, instance.start)
     if cost == math.inf:

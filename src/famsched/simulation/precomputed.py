@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from famsched.instance import Instance
 from famsched.instance.arrays import Floats, Ints
-from famsched.instance.deadlines import with_priced_deadlines
 from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.vectorised import actions
 from famsched.simulation.execution import Choice, FloatInstance, Situation
@@ -30,13 +28,11 @@ def shifted_right(plan: Schedule, situation: Situation) -> Choice:
 
 
 class ByPolicy:
-    """Look up the optimal decision. Where no plan meets every deadline, turn to a policy that misses the fewest."""
+    """Look up the decision. Where no plan meets every deadline, turn to a policy that misses the fewest."""
 
-    def __init__(
-        self, machine: FloatInstance, policy: TabularPolicy, build: Callable[[Instance], TabularPolicy]
-    ) -> None:
+    def __init__(self, machine: FloatInstance, policy: TabularPolicy, rescue: Callable[[], TabularPolicy]) -> None:
         self._machine, self._policy = machine, policy
-        self._rescue = cache(lambda: build(with_priced_deadlines(machine.instance)))
+        self._rescue = cache(rescue)
 
     def __call__(self, situation: Situation) -> Choice:
         arrays, counts, row = self._machine.arrays, situation.counts, situation.row

@@ -60,6 +60,8 @@ class Simulation:
     disturbances: Disturbances = field(repr=False)
     proved: bool = False  # whether `planned_cost` is the problem's optimum
     lines: Mapping[str, "Simulation"] = field(default_factory=dict)
+    corridor: bool = False  # whether the policy held only the states round the good plans
+    hedged: bool = False  # whether it expected disturbances
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -69,6 +71,8 @@ class Simulation:
             "planned_cost": self.planned_cost,
             "proved": self.proved,
             "replanned": self.replanned,
+            "corridor": self.corridor,
+            "hedged": self.hedged,
             "strategies": {name: outcome.to_dict() for name, outcome in self.strategies.items()},
         } | ({"lines": {name: line.to_dict() for name, line in self.lines.items()}} if self.lines else {})
 

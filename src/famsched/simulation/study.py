@@ -1,7 +1,7 @@
 """`simulate`: make the first plan, then put every strategy through the same events, a batch of runs at a time."""
 
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -47,8 +47,9 @@ def simulate(
     `mtbf` and `mttr` are the mean working time between failures and to repair. `stops` replaces them with a list
     written like a problem's downtime, which no strategy knows in advance. A job is slow with `slowdown_chance`
     (default 1), and then takes longer by the share `slowdown` on average. `replan` chooses between a policy and
-    planning again after each disturbance; by default, a policy unless it is too large. `progress` is called now and
-    then with the share that is done. The same arguments always give the same result.
+    planning again after each disturbance; by default, a full policy, or a corridor if that is too large and there are
+    runs enough to repay it. `progress` is called now and then with the share that is done. The same arguments always
+    give the same result.
 
     With lines, each runs the jobs that `plan` puts there, under disturbances of its own: no job moves to another line
     after a breakdown, and a skipped job stays so. By default `solve` makes that plan. A stop may name its `line`.
@@ -66,7 +67,7 @@ def simulate(
 
     lines: dict[int, SimulatedLine] = {}
     if plan is None and not problem.lines and "skip_cost" not in features:
-        lines[0] = SimulatedLine(policy or Instance.of(problem, all_time=True), disturbances, (), replan=replan)
+        lines[0] = SimulatedLine(policy or Instance.of(problem, all_time=True), disturbances, (), runs, replan=replan)
     else:
         plan = first_plan(problem, plan, threads)
         for at in sorted({run.line for run in plan.runs}):
@@ -77,7 +78,7 @@ def simulate(
                 (problem.jobs[run.job].name, run.end - offset, run.duration) for run in plan.runs if run.line == at
             ]
             events = Disturbances.read(part, mtbf, mttr, slowdown, slowdown_chance, own)
-            lines[at] = SimulatedLine(policy or Instance.of(part, all_time=True), events, planned, replan=replan)
+            lines[at] = SimulatedLine(policy or Instance.of(part, all_time=True), events, planned, runs, replan=replan)
     replanned = any(line.replanned for line in lines.values())
     if runs is None:
         runs = (_REPLANNED_RUNS if replanned else _RUNS) if disturbances.random else 1
@@ -90,10 +91,11 @@ def simulate(
 
         scores[at] = line.scores(runs, seed, [at + 1] * bool(problem.lines), threads, on_share)
     if plan is None:
-        return replace(_result(problem, scores[0], seed, disturbances, replanned=replanned), proved=not replanned)
+        result = _result(problem, scores[0], seed, disturbances, lines.values())
+        return replace(result, proved=not (replanned or result.corridor or result.hedged))
     own_scores = {at: {name: _own(plan, at, lines[at], each) for name, each in scores[at].items()} for at in lines}
     parts = {
-        name: _result(line.instance.problem, own_scores[at], seed, line.disturbances, replanned=line.replanned)
+        name: _result(line.instance.problem, own_scores[at], seed, line.disturbances, [line])
         for at, line in lines.items()
         if (name := problem.machines[at].name) is not None
     }
@@ -101,7 +103,7 @@ def simulate(
         name: _joined(plan, [each[name] for each in own_scores.values()], 1 if name == PLANNED else runs)
         for name in (*STRATEGIES, PLANNED)
     }
-    result = _result(problem, totals, seed, disturbances, replanned=replanned)
+    result = _result(problem, totals, seed, disturbances, lines.values())
     return replace(result, proved=plan.status == "optimal", lines=parts)
 
 
@@ -146,11 +148,17 @@ def _joined(plan: Plan, scores: list[Score], runs: int) -> Score:
 
 
 def _result(
-    problem: Problem, scores: Mapping[str, Score], seed: int, disturbances: Disturbances, *, replanned: bool
+    problem: Problem,
+    scores: Mapping[str, Score],
+    seed: int,
+    disturbances: Disturbances,
+    lines: Collection[SimulatedLine],
 ) -> Simulation:
     ours = scores["policy"]
     outcomes = {name: outcome_of(scores[name], ours, random=disturbances.random) for name in STRATEGIES}
-    return Simulation(problem, len(ours.cost), seed, float(scores[PLANNED].cost[0]), replanned, outcomes, disturbances)
+    planned, replanned = float(scores[PLANNED].cost[0]), any(line.replanned for line in lines)
+    result = Simulation(problem, len(ours.cost), seed, planned, replanned, outcomes, disturbances)
+    return replace(result, corridor=any(line.corridor for line in lines), hedged=any(line.hedged for line in lines))
 
 
 def _whole(name: str, value: object, least: int, most: int) -> int:

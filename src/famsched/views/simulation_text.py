@@ -65,7 +65,12 @@ def simulation_lines(result: Simulation) -> Iterator[str]:
         yield f"A job that breaks a {' or a '.join(others)} still runs, and counts as a missed deadline."
     kind = "the optimum" if result.proved else "the best found" if result.replanned else "not proved optimal"
     yield f"Undisturbed, the first plan costs {text.number(result.planned_cost)} ({kind})."
-    yield f"Each decision of the {'search' if result.replanned else 'policy'} assumes that nothing else goes wrong."
+    if result.corridor:
+        yield "The policy is a corridor: it chooses among the states round the good plans."
+    if result.hedged:
+        yield "The policy expects disturbances, and hurries or waits to keep a buffer against them."
+    if result.replanned or not result.hedged:
+        yield f"Each decision of the {'search' if result.replanned else 'policy'} assumes that nothing else goes wrong."
 
 
 def _disturbances(result: Simulation) -> str:
