@@ -122,7 +122,7 @@ def test_no_strategy_sees_the_future():
     def traces(disturbances):
         rules = Dispatcher(machine, Reachability(machine, first.tasks)).tuned_rules(disturbances, [0]).values()
         planners = (
-            ByPolicy(machine, policy.tabular, None),
+            ByPolicy(machine, policy.tabular, pytest.fail),
             Replanner(machine, first, 1, 1, print),
             partial(shifted_right, first),
         )

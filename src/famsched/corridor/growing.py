@@ -121,7 +121,7 @@ class Grower:
                 row,
                 now,
                 workers,
-                effort=_EFFORT * reach,
+                effort=_effort(reach),
                 heat=heat,
                 reach=reach,
                 pace=pace,
@@ -140,12 +140,16 @@ class Grower:
                 )
                 jobs.append((trial, min(int(reach), left), heat, int(random.integers(2**32))))
             found += [each for each in workers.map(patched, sorted(jobs, key=lambda job: -job[1])) if each is not None]
-            budget.charge(sum(_EFFORT * job[1] + _SECONDS_PER_PATCH for job in jobs))
+            budget.charge(sum(_effort(job[1]) + _SECONDS_PER_PATCH for job in jobs))
         self.n, self.g = done, len(found)
         if found:
             self._paths.add(np.array(found))
             # What the rules follow today must outlast what they have yet to judge.
             self._paths.add(trials.sequences[::-1])
+
+
+def _effort(reach: int) -> float:
+    return _EFFORT * reach * (reach / 50) ** _e("POW", 0)
 
 
 def nominal_seconds(graph: Graph, pieces: int, risk: Risk | None) -> float:

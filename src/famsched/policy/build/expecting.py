@@ -19,7 +19,8 @@ from famsched.policy.table.lattice import Lattice
 
 SETTLED = 0.002  # the share by which the last halving of the step may change the cost
 _ROUGHLY_SETTLED = 0.02  # and the one before it, so that two coarse grids cannot agree by chance
-_COARSEST, _USUAL = 1 / 2, 1 / 16  # steps, in lengths of a task
+_COARSEST, _USUAL, _FINE = 1 / 2, 1 / 16, 1 / 128  # steps, in lengths of a task
+_FREE_WORK = 2e6  # points times speeds
 _FIRST_POINTS, _MOST_POINTS = 1024, 2**16  # of a state
 _SECONDS_PER_POINT_AND_OPTION, _BYTES_PER_STATE = 1.2e-8, 700
 
@@ -84,7 +85,9 @@ def refined(
         if len(costs) > 1:
             moved = 0.0 if costs[-1] == costs[-2] else abs(costs[-1] - costs[-2])
             changes.append(moved / (costs[-1] + risk.small_cost))
-            if changes[-1] <= SETTLED and changes[-2] <= _ROUGHLY_SETTLED:
+            # Jumps in the costs can hide from several coarse grids, so finer ones are tried while they cost nothing.
+            free = step > risk.step_near(_FINE) and swept.pieces * risk.speeds(step) < _FREE_WORK
+            if changes[-1] <= SETTLED and changes[-2] <= _ROUGHLY_SETTLED and not free:
                 break
             now, needs = time.monotonic(), INTERPRETER_BYTES + 2 * swept.held + 4 * swept.size
             out_of_time = now + 3 * (now - since) > began + limits.seconds
