@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from fractions import Fraction
+from functools import cached_property
 
 from famsched.errors import InputError
 from famsched.model import values
@@ -23,22 +24,30 @@ class Clock:
     def dated(self) -> bool:
         return self.origin is not None
 
-    @property
+    @cached_property
     def unit_seconds(self) -> int:
         return values.UNIT_SECONDS[self.unit or "hour"]
+
+    @cached_property
+    def _zero(self) -> datetime:
+        assert self.origin is not None
+        return _absolute(self.origin)
 
     def number(self, moment: Moment) -> Fraction:
         if not isinstance(moment, datetime):
             return moment if isinstance(moment, Fraction) else Fraction(moment)
-        assert self.origin is not None
-        return Fraction((_absolute(moment) - _absolute(self.origin)) // _MICROSECOND, self.unit_seconds * 10**6)
+        return Fraction(self.microseconds(moment), self.unit_seconds * 10**6)
+
+    def microseconds(self, moment: datetime) -> int:
+        """Since the origin."""
+        return (_absolute(moment) - self._zero) // _MICROSECOND
 
     def moment(self, number: Fraction | float) -> Moment:
         """The inverse of `number`, to the microsecond."""
         if self.origin is None:
             return number
         try:
-            moment = _absolute(self.origin) + timedelta(microseconds=_microseconds(number, self.unit_seconds))
+            moment = self._zero + _MICROSECOND * _microseconds(number, self.unit_seconds)
             return moment.astimezone(self.origin.tzinfo) if self.origin.tzinfo else moment
         except OverflowError:
             raise InputError("The plan would run past the year 9999. Check the durations and their unit.") from None
@@ -78,7 +87,7 @@ class Clock:
 
 
 def _microseconds(number: Fraction | float, unit_seconds: int) -> int:
-    if not isinstance(number, Fraction):
+    if isinstance(number, float) or not isinstance(number, Fraction):  # the first test is much the quicker
         return round(number * unit_seconds * 10**6)
     whole, rest = divmod(number.numerator * unit_seconds * 10**6, number.denominator)
     return whole + (2 * rest + whole % 2 > number.denominator)  # a half goes to the even one, as with `round`
