@@ -47,8 +47,12 @@ def decide_many(
 ) -> Decisions:
     shape, counts, lasts, times = _questions(problem, done, last, time)
 
+    answered: dict[int, Decision] = {}  # by the general path, which may have planned again
+
     def decide(at: int) -> Decision:
-        return decide_one({family: int(count[at]) for family, count in counts.items()}, lasts.item(at), times[at])
+        return answered.get(at) or decide_one(
+            {family: int(count[at]) for family, count in counts.items()}, lasts.item(at), times[at]
+        )
 
     job = np.full(len(times), -1)
     numbers = np.full((3, len(times)), np.nan)
@@ -58,7 +62,7 @@ def decide_many(
     # What is left is rare, or wrong. Either way, the general path knows what to say.
     for at in np.flatnonzero(unanswered).tolist():
         try:
-            decision = decide(at)
+            decision = answered[at] = decide(at)
         except InputError as error:
             raise error.within(f"element {at}") from None
         if decision.job is not None:

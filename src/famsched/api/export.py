@@ -5,7 +5,7 @@ import io
 import json
 import math
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from famsched.formats.overwriting import refuse_overwrite
 from famsched.model.plan import to_json
 from famsched.piecewise import Number
 from famsched.policy.engines.exact import setup_rows
-from famsched.policy.table.costs import TabularPolicy
+from famsched.policy.table.costs import TabularPolicy, one_more
 from famsched.runtime.atomic import PathLike, atomic_write
 
 EXPORT_VERSION = 1
@@ -63,6 +63,8 @@ def export_rules(tabular: TabularPolicy, path: PathLike, *, reachable: bool, exa
                 "time_unit": problem.clock.unit,
                 "origin": to_json(problem.clock.origin),
                 "horizon": instance.horizon and [float(time) for time in instance.horizon],
+                "corridor": tabular.corridor,
+                "expectation": tabular.expectation and tabular.expectation._asdict(),
                 "counters": {name: [job.name for job in chain] for name, chain in zip(counters, chains, strict=True)},
                 "columns": [*counters, *_COLUMNS],
             }
@@ -86,9 +88,8 @@ def _rows(tabular: TabularPolicy, states: Iterator[tuple[Place, Number]], *, exa
 
 
 def _all_states(tabular: TabularPolicy) -> Iterator[tuple[Place, Number]]:
-    instance = tabular.instance
-    for counts in product(*(range(length + 1) for length in instance.chain_lengths)):
-        for row in setup_rows(instance, counts):
+    for counts in tabular.nodes():
+        for row in tabular.held_rows(counts, setup_rows(tabular.instance, counts)):
             yield (counts, row), -math.inf
 
 
@@ -103,8 +104,7 @@ def _reachable(tabular: TabularPolicy) -> Iterator[tuple[Place, Number]]:
             yield (counts, row), since
             for regime in tabular.regimes(counts, row, tabular.rules(counts, row)):
                 if regime.until >= since:
-                    after = tuple(count + (chain == regime.chain) for chain, count in enumerate(counts))
-                    place = (after, instance.tasks[tabular.task(counts, regime.chain)].family)
+                    place = (one_more(counts, regime.chain), instance.tasks[tabular.task(counts, regime.chain)].family)
                     following[place] = min(following.get(place, math.inf), regime.end + since * regime.moves)
                     since = regime.until
         stage = following

@@ -1,10 +1,11 @@
 """`Policy.decide` in a few microseconds: plain floats and tables made once, for the usual ways to give a state."""
 
+import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import datetime
 from fractions import Fraction
-from operator import getitem
+from operator import getitem, itemgetter
 from typing import Any
 
 from famsched.instance.curves import NO_MAKESPAN, Makespan, Terms
@@ -14,10 +15,13 @@ from famsched.model.plan import Decision, Status
 from famsched.model.values import LARGEST
 from famsched.piecewise import Number
 from famsched.policy.table.costs import TabularPolicy
+from famsched.policy.table.keys import Keys
 from famsched.timing.plans import wall_times
 from famsched.timing.rules import timing
 
+_log = logging.getLogger("famsched")
 _ONLY_INTEGERS = frozenset([int]).issuperset
+_IN_ORDER, _COLLECTIONS = frozenset([list, tuple]), frozenset([list, tuple, set, frozenset])
 
 
 class QuickLookup:
@@ -84,22 +88,40 @@ class QuickLookup:
             for chain, first in enumerate(instance.chain_offsets[:-1])
             for family in [self._tasks[first][1]]
         ]
+        # For jobs given by name. Only keys can tell by themselves that a job is repeated or out of its order.
+        self._offsets = instance.chain_offsets
+        self._families: dict[str, Any] = {name: family for name, family, *_ in self._tasks}
+        self._chains = {problem.jobs[job].name: chain for job, (chain, _) in place.items()}
+        self._keys = dict(zip(self._families, lattice.tasks, strict=True)) if isinstance(lattice, Keys) else {}
 
-    def decide(self, done: object, last: str | None, time: object) -> Decision | None:
+    def decide(self, done: Any, last: str | None, time: object) -> Decision | None:
         """None leaves the question to the general path, which also words any error."""
-        if type(done) is not dict and done is not None:
-            return None
-        counts = done.copy() if done else {}  # the cost is worked out later
+        counts: dict[Any, int] = {}  # this or the next is a copy of `done`, since the cost is worked out later
+        names: tuple[str, ...] = ()
         try:
-            address = sum(map(getitem, map(self._steps.__getitem__, counts), counts.values()), self._start_address)
-            if not _ONLY_INTEGERS(map(type, counts.values())):
+            if type(done) is dict:
+                counts = done.copy()
+                address = sum(map(getitem, map(self._steps.__getitem__, counts), counts.values()), self._start_address)
+                finished = sum(counts.values())
+                if not _ONLY_INTEGERS(map(type, counts.values())) or (finished and not counts.get(last)):
+                    return None
+            elif done is None:
+                address, finished = self._start_address, 0
+            elif self._keys and type(done) in _COLLECTIONS:
+                names = tuple(done)
+                finished = len(names)
+                address = sum(itemgetter(*names)(self._keys) if finished > 1 else map(self._keys.__getitem__, names))
+                if names and last is None and type(done) in _IN_ORDER and not _log.isEnabledFor(logging.INFO):
+                    last = self._families[names[-1]]  # the general path would say so
+                elif names and last not in map(self._families.__getitem__, reversed(names)):
+                    return None
+            else:
                 return None
-            finished = sum(counts.values())
-            if finished == self._task_count or (finished and not counts.get(last)):
+            if finished == self._task_count:
                 return None
             row, offset = self._rows[self._initial_family if last is None else last]
             if isinstance(time, datetime) and (origin := self._clock.origin):
-                clock = float(self._clock.number(localize(time, origin.tzinfo)))
+                clock = self._clock.microseconds(localize(time, origin.tzinfo)) / (self._clock.unit_seconds * 10**6)
             elif isinstance(time, float) or type(time) is int or type(time) is Fraction:
                 clock = float(time)
             elif time is None:
@@ -120,7 +142,7 @@ class QuickLookup:
             return Decision("infeasible", math.inf) if self.tabular.optimal else None
         chain, target, waits = action
         family, tasks = self._next_tasks[chain]
-        task = tasks[counts.get(family, 0)]
+        task = self._next_by_names(chain, names) if names else tasks[counts.get(family, 0)]
         job, family, column, shortest, nominal, release = self._tasks[task]
         free = working
         if task in self._own_setups:
@@ -134,7 +156,7 @@ class QuickLookup:
         moment = self._clock.moment
         return Decision(
             self._status,
-            lambda: self._cost(counts, row, working, slack),
+            lambda: self._cost(counts, names, row, working, slack),
             job,
             family,
             moment(self._origin + start * above / below),
@@ -147,6 +169,17 @@ class QuickLookup:
         converting = 4e-16 * (abs(clock) + abs(self._origin)) * self._tick_below / self._tick_above
         return least(self._rounding(ticks), self._most_slack) + converting
 
-    def _cost(self, done: Mapping[str, int], row: int, time: Number, slack: float) -> float:
+    def _next_by_names(self, chain: int, done: Collection[str]) -> int:
+        """The chain has a task left, and those that are done come first."""
+        task, last = self._offsets[chain], self._offsets[chain + 1] - 1
+        if last - task > 1:
+            done = set(done)
+        while task < last and self._tasks[task][0] in done:
+            task += 1
+        return task
+
+    def _cost(self, done: Mapping[str, int], names: Iterable[str], row: int, time: Number, slack: float) -> float:
         counts = [tasks[done.get(family, 0)] - tasks[0] for family, tasks in self._next_tasks]
+        for name in names:
+            counts[self._chains[name]] += 1
         return float(self.tabular.cost_at(counts, row, time, slack) * self.tabular.instance.units.cost)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 from famsched.api.export import export_rules
 from famsched.api.lookup import QuickLookup
@@ -54,8 +54,9 @@ class Policy:
     problem's start. In a state that it lacks, as when jobs were finished out of their order, it solves the rest anew.
     """
 
-    def __init__(self, tabular: TabularPolicy, *, exact: bool = True) -> None:
-        """Answers are fractions if both the rules and `exact` allow it."""
+    def __init__(self, tabular: TabularPolicy, *, exact: bool = True, limits: Mapping[str, Any] | None = None) -> None:
+        """Answers are fractions if both the rules and `exact` allow it. `limits` are for planning again."""
+        self._limits = {name: value for name, value in (limits or {}).items() if value is not None}
         self.tabular = tabular  # for the package itself, and no part of the public interface
         self._instance = tabular.instance
         self._table = cast(PackedTable | KeyedTable | ExactTable, tabular.table)
@@ -86,8 +87,7 @@ class Policy:
 
     def holds(self, done: Done = None, last: str | None = None) -> bool:
         """Whether it has rules for this state, and so need not plan again."""
-        place = place_of(self._instance, State.of(self.problem, done, last))
-        return place is not None and self.tabular.holds(*place)
+        return _holds(self.tabular, State.of(self.problem, done, last))
 
     def decide(self, done: Done = None, last: str | None = None, time: Time = None) -> Decision:
         """What to run now, and how fast."""
@@ -99,10 +99,10 @@ class Policy:
         instance, units = self._instance, self._instance.units
         now = units.moment(state.time)
         if place is None or not self._is_sure_at(instance.calendar.working(now)):
-            return Decision.first_of(self._plan(state))
+            return self._first_of(self._plan(state))
         steps, cost = self.tabular.follow(*place, instance.calendar.working(now))
         if cost == math.inf and not self.tabular.optimal:
-            return Decision.first_of(self._plan(state))
+            return self._first_of(self._plan(state))
         if not steps:
             return Decision("infeasible", math.inf) if cost else Decision("optimal", self._amount(Fraction(0)))
         task, end, duration = steps[0]
@@ -128,7 +128,7 @@ class Policy:
         return decide_many(self.problem, self.decide, self._quick, done, last, time)
 
     def plan(self, done: Done = None, last: str | None = None, time: Time = None) -> Plan:
-        """The schedule that following the policy gives."""
+        """The schedule that following the policy gives, if nothing goes wrong."""
         return self._plan(self._state(done, last, time))
 
     def cost_to_go(self, done: Done = None, last: str | None = None, *, next_family: str | None = None) -> CostToGo:
@@ -179,39 +179,57 @@ class Policy:
         check_horizon(self._instance, state.time)
         return state
 
+    def _first_of(self, plan: Plan) -> Decision:
+        """Where a missed deadline has a price, a plan that misses one is a plan like any other."""
+        if self.expectation and plan.violations and plan.cost is not None:
+            plan = replace(plan, status="feasible", cost=plan.cost + len(plan.violations) * self.expectation.miss_cost)
+        return Decision.first_of(plan)
+
     def _plan(self, state: State) -> Plan:
         began = timer.perf_counter()
         plan = followed_plan(self.tabular, state, exact=self._exact)
         if self.tabular.optimal and plan.status in ("feasible", "unknown"):
-            plan = solve_from(self.problem, state, exact=self._exact)
+            plan = solve_from(self.problem, state, exact=self._exact, **self._limits)
         elif plan.status == "unknown":
             plan = self._replanned(state)
         return replace(plan, seconds=timer.perf_counter() - began)
 
     def _replanned(self, state: State) -> Plan:
-        _log.warning(
-            "%s. Planning again from there%s.",
-            "The plant has left this policy's corridor" if self.corridor else "This policy has no rule for that state",
-            ", as if nothing more will go wrong" * bool(self.expectation),
-        )
+        if _holds(self.tabular, state):
+            reason = "This corridor has no plan that meets every rule from that time"
+        else:
+            reason = "The plant has left this policy's corridor" if self.corridor else "This policy lacks that state"
+        note = f"{reason}. Planning again from there{', as if nothing more will go wrong' * bool(self.expectation)}."
+        _log.warning("%s", note)
         first = followed_plan(self.tabular, self._instance.state, exact=False)
-        plan = solve_from(self.problem, state, time_limit=_REPLANNING, warm=first if first.schedule else None)
-        # It is not the optimum of what this policy was asked to minimise.
-        return replace(plan, status="feasible") if self.expectation and plan.status == "optimal" else plan
+        limits: dict[str, Any] = {"time_limit": _REPLANNING} | self._limits
+        plan = solve_from(self.problem, state, warm=first if first.schedule else None, **limits)
+        if self.expectation:  # which lets a deadline go at a price, and asks for more than the cheapest plan
+            plan = plan.fewest_missed or plan.least_late or plan
+            plan = replace(plan, status="feasible" if plan.status == "optimal" else plan.status, bound=None)
+        return replace(plan, notes=(*plan.notes, note))
 
 
 def strategy_at(policy: Policy, state: State, next_family: str | None = None) -> Strategy:
     """`Policy.strategy` for a state that has been read already."""
     tabular = policy.tabular
+    if not tabular.optimal and not _holds(tabular, state):
+        reason = "that state is outside this corridor" if tabular.corridor else "this policy lacks that state"
+        raise InputError(
+            f"done: {reason}, so there are no rules to show. `famsched next` and `decide` plan again from it."
+        )
     while (place := place_of(tabular.instance, state)) is None:
         tabular = build(Instance.of(policy.problem, state, all_time=True), exact=tabular.table.exact)
-    column = None
     if next_family is not None:
         left = state.remaining(policy.problem)
         if next_family not in left:
             raise InputError(f"next_family: {quote(next_family)} has no job left. {suggest(next_family, left)}")
-        column = tabular.instance.row_of(next_family)
-    return strategy_of(tabular, *place, column, exact=policy.exact)
+    return strategy_of(tabular, *place, next_family, exact=policy.exact)
+
+
+def _holds(tabular: TabularPolicy, state: State) -> bool:
+    place = place_of(tabular.instance, state)
+    return place is not None and tabular.holds(*place)
 
 
 def load_policy(path: PathLike) -> Policy:

@@ -7,13 +7,14 @@ from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from famsched.errors import InputError, read_value
+from famsched.api.conditioning import choices, conditioned
+from famsched.errors import InputError, quote, read_value, suggest
 from famsched.instance import Instance
 from famsched.model.plan import to_json
 from famsched.model.problem import Problem
 from famsched.piecewise import Number, Piece, PiecewiseLinear
-from famsched.policy.engines import exact as exact_engine
 from famsched.policy.table.costs import TabularPolicy
+from famsched.policy.table.keyed import Expectation
 from famsched.timing.rules import Rule
 
 
@@ -78,13 +79,16 @@ def check_horizon(instance: Instance, time: Number) -> None:
 class Strategy:
     """What a policy does in one state, and what that costs. Past the last rule, no plan is feasible.
 
-    `horizon` is the span of the clock that this holds for, or None for all time.
+    `horizon` is the span of the clock that this holds for, or None for all time. Past a `corridor`'s last rule, only
+    the corridor has no plan. With an `expectation` the costs are expected ones, and the rules outlast any deadline.
     """
 
     problem: Problem
     cost_to_go: CostToGo
     rules: tuple[Advice, ...]
     horizon: tuple[Number, Number] | None
+    corridor: bool = False
+    expectation: Expectation | None = None
 
     def to_dict(self) -> dict[str, Any]:
         clock, pieces = self.problem.clock, self.cost_to_go.pieces
@@ -109,26 +113,29 @@ class Strategy:
                 }
                 for rule in self.rules
             ],
-            "feasible": bool(pieces),
+            "feasible": True if pieces else None if self.corridor or self.expectation else False,
             "horizon": self.horizon and [to_json(time) for time in self.horizon],
             "origin": to_json(clock.origin),
             "time_unit": clock.unit,
+            "corridor": self.corridor,
+            "expectation": self.expectation and self.expectation._asdict(),
         }
 
 
 def strategy_of(
-    tabular: TabularPolicy, counts: Sequence[int], row: int, next_family: int | None, *, exact: bool
+    tabular: TabularPolicy, counts: Sequence[int], row: int, next_family: str | None, *, exact: bool
 ) -> Strategy:
     instance = tabular.instance
     if next_family is None:
         cost, rules = tabular.cost_to_go(counts, row), tabular.rules(counts, row)
     else:
-        options = []
-        for chain in instance.open_chains(counts):
-            if (task := instance.next_task(counts, chain)).family == next_family:
-                after = [count + (other == chain) for other, count in enumerate(counts)]
-                options.append(exact_engine.option(task, chain, tabular.cost_to_go(after, next_family)))
-        cost, rules = exact_engine.choose(instance, row, options)
+        families = choices(tabular, counts)
+        if tabular.corridor and next_family not in families:
+            raise InputError(
+                f"next_family: this corridor holds no plan that runs {quote(next_family)} next from that state. "
+                + suggest("", families)
+            )
+        cost, rules = conditioned(tabular, counts, row, families.get(next_family, ()))
     number = _exactly if exact else float
     pieces = [
         Piece(number(until), number(line.intercept * instance.units.cost), number(line.slope * instance.units.cost))
@@ -136,7 +143,8 @@ def strategy_of(
     ]
     horizon = instance.horizon and (number(instance.horizon[0]), number(instance.horizon[1]))
     advice = advise(tabular, counts, row, rules, exact=exact)
-    return Strategy(instance.problem, CostToGo(pieces, instance), tuple(advice), horizon)
+    kind = tabular.corridor, tabular.expectation
+    return Strategy(instance.problem, CostToGo(pieces, instance), tuple(advice), horizon, *kind)
 
 
 def advise(

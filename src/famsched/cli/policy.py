@@ -149,13 +149,13 @@ def show(
 
     Example: famsched show seven-jobs.json --done P1=1 --exact
     """
-    source = _source(reading, path, line, plan)
+    source = _source(reading, path, line, plan, exact=exact)
     problem = source if isinstance(source, Problem) else source.problem
     state = State.of(problem, parse_done(problem, done), last, time)
     pictures.check_outputs(outputs, [path, *problem.files])
     built = _policy(source, state, exact=exact)
     strategy = strategy_at(built, state, next_family)
-    console.answer(strategy, text.strategy_lines(strategy), as_json=as_json)
+    console.answer(strategy, [*kind_lines(built), *text.strategy_lines(strategy)], as_json=as_json)
     for output in outputs or ():
         write_state(built, state, strategy, next_family, output)
         console.note(f"Wrote {output}")
@@ -180,13 +180,15 @@ def export(
     """
     check_suffix(output)
     refuse_overwrite(output, [path, plan] if plan else [path])
-    _policy(_source(reading, path, line, plan), None, exact=exact).export(output, reachable=reachable)
+    built = _policy(_source(reading, path, line, plan, exact=exact), None, exact=exact)
+    built.export(output, reachable=reachable)
     size = output.stat().st_size
-    console.answer({"path": str(output), "bytes": size}, [f"Wrote {output}: {format_size(size)}."], as_json=as_json)
+    lines = [f"Wrote {output}: {format_size(size)}.", *kind_lines(built)]
+    console.answer({"path": str(output), "bytes": size}, lines, as_json=as_json)
 
 
-def _source(reading: Reading, path: Path, line: str | None, plan: Path | None) -> Problem | Policy:
-    source = reading.source(path)
+def _source(reading: Reading, path: Path, line: str | None, plan: Path | None, *, exact: bool) -> Problem | Policy:
+    source = reading.source(path, exact=exact)
     if isinstance(source, Problem):
         return policy_problem(source, line, reading.plan(plan, source), None)
     if plan is not None:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from famsched.api.policy import Policy, load_policy
+from famsched.cli import console
 from famsched.errors import InputError, quote
 from famsched.formats.reading import read, read_with
 from famsched.formats.tables.sheet import Options
@@ -73,14 +74,22 @@ class Reading:
         """The problem in a file, which may be a saved policy."""
         if storage.is_policy(path):
             self._refuse_for_policy(path)
-            return storage.read_header(storage.map_file(path), str(path))[0]
+            problem, fields = storage.read_header(storage.map_file(path), str(path))
+            if fields.get("expectation"):
+                console.note(f"Only the problem in {path} is used, and not the disturbances that its policy expects.")
+            return problem
         return self._read(path)
 
-    def source(self, path: Path) -> Problem | Policy:
-        if storage.is_policy(path) or path.suffix == ".policy":
-            self._refuse_for_policy(path)
-            return load_policy(path)
-        return self._read(path)
+    def source(self, path: Path, *, exact: bool = False) -> Problem | Policy:
+        """With `exact`, a policy must be one that the exact engine could build again."""
+        if not storage.is_policy(path) and path.suffix != ".policy":
+            return self._read(path)
+        self._refuse_for_policy(path)
+        policy = load_policy(path)
+        if exact and not policy.tabular.optimal:
+            kind = "a corridor" if policy.corridor else "an expected-cost policy"
+            raise InputError(f"{path} is {kind}, which has no exact form. Leave out --exact.")
+        return policy
 
     def plan(self, path: Path | None, problem: Problem) -> Plan | None:
         """The plan in a file, costed and checked."""

@@ -40,6 +40,7 @@ from famsched.model.problem import Problem
 from famsched.model.state import State, finished_jobs
 from famsched.planning import earlier_plan
 from famsched.planning import solve as solve_problem
+from famsched.policy.table.plans import followed_plan
 from famsched.runtime.atomic import PathLike, require_folder
 from famsched.runtime.process import was_interrupted
 from famsched.views import text
@@ -118,7 +119,7 @@ def next_job(
 
     Example: famsched next seven-jobs.json --done P1=1 --time 11
     """
-    source = reading.source(path)
+    source = reading.source(path, exact=exact)
     problem = source if isinstance(source, Problem) else source.problem
     if not problem.lines:  # as in a saved policy, which may be that of one line
         require_line(problem, line)
@@ -126,18 +127,27 @@ def next_job(
     elif line is not None:
         problem.line_index(line)
     state, earlier = _state(problem, done, last, time, since), _earlier(reading, problem, since)
+    limits = {"time_limit": time_limit, "threads": threads, "seed": seed}
+    kind: dict[str, Any] = {}
     if isinstance(source, Problem) or (exact and not source.exact) or since or freeze:
-        limits = {"time_limit": time_limit, "threads": threads, "seed": seed}
         plan = solve_with_progress(problem, **state, since=earlier, freeze=freeze, exact=exact, **limits)
+        if isinstance(source, Policy) and source.expectation:
+            console.note("A policy takes no --since or --freeze. This is planned as if nothing more will go wrong.")
+            plan = replace(plan, status="feasible") if plan.status == "optimal" else plan
         for note in plan.notes:
             console.note(note)
         names = [each.name for each in problem.machines if line in (None, each.name)]
         decisions = {name: Decision.first_of(plan, name) for name in names}
         lines = text.decision_lines(decisions, problem.clock, timed_out=plan.timed_out, frozen=bool(plan.frozen))
     else:
-        decisions = {None: Policy(source.tabular, exact=exact).decide(**state)}
-        lines = text.decision_lines(decisions, problem.clock)
-    console.answer(_decisions_json(decisions, every=line is None), lines, as_json=as_json)
+        if not source.tabular.optimal:
+            here = State.of(problem, **state)
+            followed = followed_plan(source.tabular, here, exact=False).status != "unknown"
+            kind = {"corridor": followed and source.corridor, "expected": followed and bool(source.expectation)}
+            state["last"] = here.last
+        decisions = {None: Policy(source.tabular, exact=exact, limits=limits).decide(**state)}
+        lines = text.decision_lines(decisions, problem.clock, **kind)
+    console.answer(_decisions_json(decisions, every=line is None) | kind, lines, as_json=as_json)
     console.exit_for(next(iter(decisions.values())).status)
 
 

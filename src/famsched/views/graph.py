@@ -1,4 +1,4 @@
-"""The states of a small problem, stage by stage, with the optimal path through them."""
+"""The states of a small problem, stage by stage, with the policy's path through them."""
 
 import math
 from collections import defaultdict
@@ -12,8 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from famsched.api.policy import Policy
+from famsched.api.strategy import check_horizon
 from famsched.errors import InputError
-from famsched.model.state import Time
+from famsched.model.plan import Plan
+from famsched.model.state import State, Time
+from famsched.policy.table.costs import one_more
+from famsched.policy.table.plans import followed_plan
 from famsched.views import style
 from famsched.views.states import require_policy
 from famsched.views.style import INK, MUTED, label
@@ -30,11 +34,10 @@ def state_graph(policy: Policy, *, time: Time = None, ax: Axes | None = None) ->
     """Every state that can occur, and the path that the policy takes if it starts at `time`. For up to 150 states."""
     problem, instance = require_policy(policy).problem, policy.tabular.instance
     stages, edges = _explored(policy)
-    plan = policy.plan(time=time)
+    plan, verdict, path_name = _path(policy, time)
     tallest = max(map(len, stages))
     size = (min(max(1.25 * len(stages), 6.5), 24), 1.6 + 0.52 * tallest)
-    verdict = "no plan meets every rule" if plan.cost is None else f"the optimal path costs {style.amount(plan.cost)}"
-    ax = style.prepared(ax, size, f"{sum(map(len, stages))} states; {verdict}")
+    ax = style.prepared(ax, size, f"{sum(map(len, stages))} states{' in the corridor' * policy.corridor}; {verdict}")
     place = {node: (x, (len(stage) - 1) / 2 - y) for x, stage in enumerate(stages) for y, node in enumerate(stage)}
     ax.add_collection(LineCollection([(place[a], place[b]) for (a, _), b in edges.items()], color="#c3cad2", lw=0.8))
 
@@ -44,9 +47,7 @@ def state_graph(policy: Policy, *, time: Time = None, ax: Axes | None = None) ->
         path.append(edges[path[-1], task_of[entry.job]])
     entries: list[tuple[Artist, str]] = []
     if plan.schedule:
-        entries.append(
-            (ax.plot(*zip(*map(place.__getitem__, path), strict=True), color=INK, lw=2.4)[0], "optimal path")
-        )
+        entries.append((ax.plot(*zip(*map(place.__getitem__, path), strict=True), color=INK, lw=2.4)[0], path_name))
     colours = style.family_colours(problem)
     for node, (x, y) in place.items():
         fill = style.PAUSE if node.last is None else colours[instance.families[node.last]]
@@ -72,6 +73,25 @@ def state_graph(policy: Policy, *, time: Time = None, ax: Axes | None = None) ->
     return ax
 
 
+def _path(policy: Policy, time: Time) -> tuple[Plan, str, str]:
+    """The plan, what the title says of it, and its name in the legend."""
+    if policy.tabular.optimal:
+        plan = policy.plan(time=time)
+        verdict = (
+            "no plan meets every rule" if plan.cost is None else f"the optimal path costs {style.amount(plan.cost)}"
+        )
+        return plan, verdict, "optimal path"
+    state = State.of(policy.problem, time=time)
+    check_horizon(policy.tabular.instance, state.time)
+    plan = followed_plan(policy.tabular, state, exact=False)  # a new plan might leave the graph
+    if plan.cost is None:
+        return plan, "it has no plan from that time", ""
+    if policy.expectation:
+        cost = style.amount(policy.decide(time=time).cost_to_go)
+        return plan, f"the expected cost is {cost}", "path if nothing goes wrong"
+    return plan, f"its best path costs {style.amount(plan.cost)}", "best path"
+
+
 def _explored(policy: Policy) -> tuple[list[list[_Node]], dict[tuple[_Node, int], _Node]]:
     """The states by the count of jobs done, and where each task leads from each."""
     instance = policy.tabular.instance
@@ -81,8 +101,8 @@ def _explored(policy: Policy) -> tuple[list[list[_Node]], dict[tuple[_Node, int]
         for chain in instance.open_chains(node.counts):
             task = instance.chain_offsets[chain] + node.counts[chain]
             family = instance.tasks[task].family
-            if instance.setup_cost[instance.last if node.last is None else node.last][family] < math.inf:
-                counts = (*node.counts[:chain], node.counts[chain] + 1, *node.counts[chain + 1 :])
+            allowed = instance.setup_cost[instance.last if node.last is None else node.last][family] < math.inf
+            if allowed and policy.tabular.holds(counts := one_more(node.counts, chain), family):
                 yield task, _Node(counts, family if setups else None)
 
     stages, edges = [[_Node((0,) * len(instance.chain_lengths), None)]], {}

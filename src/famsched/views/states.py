@@ -9,19 +9,22 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from famsched.api.conditioning import choices
 from famsched.api.policy import Policy, strategy_at
 from famsched.api.strategy import Strategy, read_time
 from famsched.errors import InputError, quote
-from famsched.model.problem import Problem
 from famsched.model.state import Done, State, Time
 from famsched.piecewise import Number, Piece
-from famsched.views import functions, style
+from famsched.policy.table.plans import followed_plan, place_of
+from famsched.views import functions, style, text
 from famsched.views.style import INK, LATE, label
 from famsched.views.timeaxis import TimeAxis
 
 Window = tuple[Number, Number]
 
 _SIZE = (9.0, 3.8)
+_JOBS_EARLY, _JOBS_LATE = 3, 12  # the span of a large corridor's chart, in mean jobs
+_MOST_CURVES = 5  # of families, for a corridor or an expectation
 _DASHES = ("--", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 2)))
 
 
@@ -66,6 +69,24 @@ def window(policy: Policy, state: State, shown: Strategy, span: tuple[Time, Time
         if since >= until:
             raise InputError(f"span: {quote(span[0])} is not before {quote(span[1])}. Give the earlier time first.")
         return since, until
+    whole = _eventful(state, shown)
+    return _near_the_plan(policy, state, whole) if policy.corridor else whole
+
+
+def _near_the_plan(policy: Policy, state: State, whole: Window) -> Window:
+    """A corridor lies round its own plan. Of a long span, this is the part round the time at which that gets here."""
+    start = policy.tabular.instance.state
+    runs = followed_plan(policy.tabular, start, exact=False).runs
+    if len(state.done) >= len(runs):
+        return whole
+    ends, job = [start.time, *(run.end for run in runs)], (runs[-1].end - start.time) / len(runs)
+    now = ends[len(state.done)] if state.time == start.time else state.time
+    first, last = policy.tabular.instance.horizon or (-math.inf, math.inf)
+    near = max(now - _JOBS_EARLY * job, first), min(now + _JOBS_LATE * job, last)
+    return near if 0 < 2 * (near[1] - near[0]) < whole[1] - whole[0] else whole
+
+
+def _eventful(state: State, shown: Strategy) -> Window:
     changes = [*shown.cost_to_go.breakpoints, *(rule.until for rule in shown.rules if rule.until < math.inf)]
     if shown.horizon is None:
         return functions.around(changes or [state.time])
@@ -82,35 +103,49 @@ def draw_costs(
 ) -> Axes:
     """`given` is the family that `shown` is conditioned on, if any."""
     problem, at = policy.problem, TimeAxis(policy.problem.clock)
+    name = text.cost_name(expected=bool(shown.expectation))
     ax = style.prepared(
-        ax, _SIZE, f"Cost to go {_described(problem, state)}" + (f", if {label(given)} runs next" if given else "")
+        ax, _SIZE, f"{name} {_described(shown, state)}" + (f", if {label(given)} runs next" if given else "")
     )
     if not shown.cost_to_go.pieces:
-        return style.say(ax, "No plan from this state meets every rule, at any time.")
+        return style.say(ax, text.never_a_plan(shown))
     parts = functions.stretches(shown.cost_to_go.pieces, *span)
-    entries = [(functions.draw(ax, parts, at, color=INK, linewidth=1.2, zorder=4), "cost to go")]
+    entries = [(functions.draw(ax, parts, at, color=INK, linewidth=1.2, zorder=4), name.lower())]
     corners = [corner for part in parts for corner in part]
     ax.fill_between(at.each(x for x, _ in corners), [y for _, y in corners], color=style.PAUSE, zorder=0)
-    families, colours = list(state.remaining(problem)), style.family_colours(problem)
-    for index, family in enumerate(families if len(families) > 1 and given is None else ()):
+    families, colours = [] if given else _alternatives(policy, state, shown, span), style.family_colours(problem)
+    drawn = families if policy.tabular.optimal else sorted(families[:_MOST_CURVES], key=problem.families.index)
+    for index, family in enumerate(drawn if len(families) > 1 else ()):
         if curve := functions.stretches(strategy_at(policy, state, family).cost_to_go.pieces, *span):
             look = {"color": style.as_line(colours[family]), "linestyle": _DASHES[index % len(_DASHES)]}
             entries.append(
                 (functions.draw(ax, curve, at, linewidth=1.7, zorder=3, **look), f"{label(family, 16)} next")
             )
+    if len(drawn) < len(families):
+        entries.append((Line2D([], [], linestyle=""), f"{len(families) - len(drawn)} more not drawn"))
     if highest := max((cost for part in parts for _, cost in part), default=0):
         ax.set_ylim(-0.02 * highest, min(ax.get_ylim()[1], 2 * highest))
-    ax.set_ylabel("cost")
+    ax.set_ylabel("expected cost" if shown.expectation else "cost")
     style.mark_amounts(ax.yaxis)
     _finish(ax, shown, span, shown.cost_to_go.breakpoints, entries)
     return ax
 
 
+def _alternatives(policy: Policy, state: State, shown: Strategy, span: Window) -> list[str]:
+    """The families that can run next. In a corridor or an expectation, those that the rules choose come first."""
+    if policy.tabular.optimal or (place := place_of(policy.tabular.instance, state)) is None:
+        return list(state.remaining(policy.problem))
+    chosen = [rule.family for rule in shown.rules if rule.until > span[0] and rule.since < span[1]]
+    return list(dict.fromkeys([*chosen, *choices(policy.tabular, place[0])]))
+
+
 def draw_rules(state: State, shown: Strategy, span: Window, ax: Axes | None) -> Axes:
     problem, at = shown.problem, TimeAxis(shown.problem.clock)
-    ax = style.prepared(ax, _SIZE, f"What to run {_described(problem, state)}")
+    aim = ", by expected cost" * bool(shown.expectation)
+    ax = style.prepared(ax, _SIZE, f"What to run {_described(shown, state)}{aim}")
     if not shown.rules:
-        return style.say(ax, "No jobs are left to run." if shown.cost_to_go.pieces else "No plan meets every rule.")
+        verdict = "no jobs are left to run" if shown.cost_to_go.pieces else text.no_plan(shown)
+        return style.say(ax, f"{verdict.capitalize()}.")
     colours, keys = style.family_colours(problem), dict[str, Artist]()
     rules = [rule for rule in shown.rules if rule.until > span[0] and rule.since < span[1]]
     ends: list[tuple[float, float]] = []
@@ -140,21 +175,25 @@ def _finish(ax: Axes, shown: Strategy, span: Window, marks: Sequence[Number], ke
     clock, last = shown.problem.clock, shown.cost_to_go.finite_until
     at = TimeAxis(clock)
     at.apply(ax, *span, "when the machine is free")
-    if not clock.dated and 0 < len(marks) <= 16:
+    if not clock.dated and not shown.corridor and not shown.expectation and 0 < len(marks) <= 16:
         functions.mark_breakpoints(ax, marks)
     if last < span[1]:
-        keys.append(shade_infeasible(ax, at(max(last, span[0])), at(span[1])))
+        keys.append(shade_infeasible(ax, at(max(last, span[0])), at(span[1]), text.no_plan(shown)))
     style.legend_above(ax, keys)
 
 
-def shade_infeasible(ax: Axes, since: float, until: float) -> tuple[Artist, str]:
+def shade_infeasible(
+    ax: Axes, since: float, until: float, name: str = "no plan meets every rule"
+) -> tuple[Artist, str]:
     look = {"facecolor": "#fbeeee", "edgecolor": "#e8b9bb", "hatch": "///", "linewidth": 0}
     ax.axvspan(since, until, zorder=0, **look)  # type: ignore[arg-type]
     ax.axvline(since, color=LATE, linewidth=1)
-    return Patch(**look), "no plan meets every rule"  # type: ignore[arg-type]
+    return Patch(**look), name  # type: ignore[arg-type]
 
 
-def _described(problem: Problem, state: State) -> str:
-    count = len(state.done)
+def _described(shown: Strategy, state: State) -> str:
+    count, problem = len(state.done), shown.problem
     done = f"with {count} of {len(problem.jobs)} jobs done" if count else "from the start"
-    return done + (f", after {label(state.last)}" if state.last and count else "")
+    return (
+        "in the corridor, " * shown.corridor + done + (f", after {label(state.last)}" if state.last and count else "")
+    )

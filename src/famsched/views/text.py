@@ -243,9 +243,15 @@ def no_answer(*, timed_out: bool) -> str:
 
 
 def decision_lines(
-    decisions: Mapping[str | None, Decision], clock: Clock, *, timed_out: bool = False, frozen: bool = False
+    decisions: Mapping[str | None, Decision],
+    clock: Clock,
+    *,
+    timed_out: bool = False,
+    frozen: bool = False,
+    expected: bool = False,
+    corridor: bool = False,
 ) -> Iterator[str]:
-    """The decisions of one plan, by line."""
+    """The decisions of one plan, by line. The last two say what kind of policy's rules they come from."""
     first = next(iter(decisions.values()))
     if first.status == "infeasible":
         yield "No plan from this state meets every rule. `famsched solve` names the conflict."
@@ -263,8 +269,27 @@ def decision_lines(
             )
     if first.cost_to_go or any(each.job is not None for each in decisions.values()):
         proof = "proved optimal" if first.status == "optimal" else "the best found, not proved optimal"
-        scope = "" if None in decisions else " on all lines"
-        yield f"Cost to go{scope}: {number(first.cost_to_go)}, {proof}{' under the freeze' * frozen}."
+        if corridor or expected:
+            proof = "by following the corridor, not proved optimal" if corridor else "by following the policy"
+        name = cost_name(expected=expected) + ("" if None in decisions else " on all lines")
+        yield f"{name}: {number(first.cost_to_go)}, {proof}{' under the freeze' * frozen}."
+
+
+def cost_name(*, expected: bool) -> str:
+    return "Expected cost to go" if expected else "Cost to go"
+
+
+def no_plan(strategy: Strategy) -> str:
+    """What it means that a strategy has no rule. Only a plain policy proves that there is no plan."""
+    if strategy.corridor or strategy.expectation:
+        return f"the {'corridor' if strategy.corridor else 'policy'} has no plan"
+    return "no plan meets every rule"
+
+
+def never_a_plan(strategy: Strategy) -> str:
+    if strategy.corridor or strategy.expectation:
+        return f"{no_plan(strategy).capitalize()} from this state, at any time."
+    return "No plan from this state meets every rule, at any time."
 
 
 def strategy_lines(strategy: Strategy) -> Iterator[str]:
@@ -280,7 +305,7 @@ def strategy_lines(strategy: Strategy) -> Iterator[str]:
         return f"from {when(since)} on" if until == math.inf else f"from {when(since)} to {when(until)}"
 
     if not pieces:
-        yield "No plan from this state meets every rule, at any time."
+        yield never_a_plan(strategy)
         return
     if clock.origin:
         yield f"t is in {clock.unit}s since {moment(clock.origin)}."
@@ -291,13 +316,13 @@ def strategy_lines(strategy: Strategy) -> Iterator[str]:
         wait = "" if rule.start is None else f", starting at {when(rule.start)}"
         duration = _formula(*rule.duration) + (f" {UNIT_SIGNS[clock.unit]}" if clock.unit else "")
         yield f"  {stretch(rule.since, rule.until)}: run {rule.job} for {duration}{wait}"
-    yield "Cost to go:"
+    yield f"{cost_name(expected=bool(strategy.expectation))}{' in the corridor' * strategy.corridor}:"
     since: Number = -math.inf
     for until, intercept, slope in pieces:
         yield f"  {stretch(since, until)}: {_formula(intercept, slope)}"
         since = until
     if since < math.inf:
-        yield f"  after {when(since)}: no plan meets every rule"
+        yield f"  after {when(since)}: {no_plan(strategy)}"
 
 
 def _formula(intercept: Number, slope: Number) -> str:

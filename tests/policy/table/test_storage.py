@@ -76,8 +76,8 @@ def test_every_changed_byte_and_every_cut_is_caught(saved):
 
 def test_a_newer_or_foreign_file_says_so(saved):
     whole = saved.read_bytes()
-    saved.write_bytes(whole[:16] + struct.pack("<I", 3) + whole[20:])
-    with pytest.raises(InputError, match=r"format 3, newer than .* Upgrade"):
+    saved.write_bytes(whole[:16] + struct.pack("<I", 4) + whole[20:])
+    with pytest.raises(InputError, match=r"format 4, newer than .* Upgrade"):
         famsched.load_policy(saved)
     with pytest.raises(InputError, match="is not a famsched policy"):
         famsched.load_policy(SEVEN_JOBS)

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise, product
 from typing import NamedTuple, TypeVar, cast
 
 from famsched.instance import Instance, Step, Task
@@ -57,10 +58,31 @@ class TabularPolicy:
             self.lattice.state_count if isinstance(self.lattice, Lattice) else cast(KeyedTable, self.table).state_count
         )
 
+    def nodes(self) -> Iterator[tuple[int, ...]]:
+        """The tasks done in each chain, for every state. Keys cannot be decoded, so those are found from the start."""
+        lengths = self.instance.chain_lengths
+        if not isinstance(self.table, KeyedTable):
+            yield from product(*(range(length + 1) for length in lengths))
+            return
+        keys, offsets = self.table.array("nodes"), self.table.array("stages")
+        stage = {0: (0,) * len(lengths)}
+        for first, end in pairwise(offsets[1:]):
+            yield from sorted(stage.values())
+            wanted, earlier, stage = set(keys[first:end]), stage, {}
+            for node, counts in earlier.items():
+                for chain, (count, addresses) in enumerate(zip(counts, self.lattice.addresses, strict=True)):
+                    if count < lengths[chain] and (key := node + addresses[count + 1] - addresses[count]) in wanted:
+                        stage[key] = one_more(counts, chain)
+        yield from stage.values()
+
     def holds(self, counts: Sequence[int], row: int) -> bool:
+        return bool(self.held_rows(counts, [row]))
+
+    def held_rows(self, counts: Sequence[int], rows: Sequence[int]) -> Sequence[int]:
         if not isinstance(self.table, KeyedTable) or sum(counts) == len(self.instance.tasks):
-            return True
-        return self.table.state(self.lattice.address(counts, row)) is not None
+            return rows
+        node = self.lattice.address(counts, 0) - self.lattice.rows[0]
+        return [row for row in rows if self.table.state(node + self.lattice.rows[row]) is not None]
 
     @cached_property
     def sure_within(self) -> float:
@@ -144,35 +166,38 @@ class TabularPolicy:
     def cost_to_go(self, counts: Sequence[int], row: int) -> PiecewiseLinear:
         """A state's whole function, exact in form even where the table is not."""
         instance = self.instance
-        pieces: list[Piece] = []
-        # On the clock times (since, until], this state is reached `delay` later, at the cost base + slope × t so far.
+        total = _Sum()
+        # On the clock times (since, until], this state is reached `delay` later. Its setups and speed-ups so far cost
+        # base + slope × t. A path divides only where its rules do: the costs of ending go straight to the total.
         paths: list[tuple[tuple[int, ...], int, Number, Number, Number, Number, Number]] = [
             (tuple(counts), row, -math.inf, math.inf, 0, 0, 0)
         ]
         while paths:
             counts, row, since, until, delay, base, slope = paths.pop()
             if sum(counts) == len(instance.tasks):
-                pieces.append(Piece(until, base, slope))
+                total.add(since, until, base, slope, completes=True)
                 continue
             regimes = self.regimes(counts, row, self.rules(counts, row, since + delay))
             for regime, left, right in _spans(regimes, delay, since, until):
                 task = instance.next_task(counts, regime.chain)
-                after = (*counts[: regime.chain], counts[regime.chain] + 1, *counts[regime.chain + 1 :])
+                after = one_more(counts, regime.chain)
                 duration = regime.duration - delay * regime.shrinks
                 paid = base + instance.setup_cost[row][task.family] + task.own_cost
                 paid += task.speedup_cost * (task.nominal - duration)
                 rate = slope + task.speedup_cost * regime.shrinks
                 if regime.moves:
-                    end = delay + regime.end
+                    end, stop = delay + regime.end, left
                     curve = task.curve[bisect_left(task.curve, left + end, key=lambda piece: piece.until) :]
                     for piece, start, stop in _spans(curve, end, left, right):
-                        paths.append((after, task.family, start, stop, end, paid + piece.at(end), rate + piece.slope))
+                        total.add(start, stop, piece.at(end), piece.slope)
+                    if stop > left:
+                        paths.append((after, task.family, left, stop, end, paid, rate))
                 else:
                     rest = self.follow(after, task.family, regime.end)[1]
                     rest += _curve_at(task, regime.end, 4 * self._slack(regime.end))
                     if rest < math.inf:
-                        pieces.append(Piece(right, paid + rational(Fraction(rest)), rate))
-        pieces.sort(key=lambda piece: piece.until)
+                        total.add(left, right, paid + rational(Fraction(rest)), rate, completes=True)
+        pieces = list(total.pieces())
         return PiecewiseLinear(pieces if self.table.exact else self._mended(pieces))
 
     def _mended(self, pieces: list[Piece]) -> list[Piece]:
@@ -197,6 +222,31 @@ class TabularPolicy:
                     piece = mended.pop()._replace(until=piece.until)
             mended.append(piece)
         return [p._replace(until=rational(Fraction(p.until))) if p.until < math.inf else p for p in mended]
+
+
+def one_more(counts: Sequence[int], chain: int) -> tuple[int, ...]:
+    return (*counts[:chain], counts[chain] + 1, *counts[chain + 1 :])
+
+
+class _Sum:
+    """Of lines that each hold on a stretch of time. It exists only on the stretches that `completes` has marked."""
+
+    def __init__(self) -> None:
+        self._changes: dict[Number, tuple[Number, Number, int]] = {}
+
+    def add(self, since: Number, until: Number, intercept: Number, slope: Number, *, completes: bool = False) -> None:
+        for time, sign in ((since, 1), (until, -1)) if intercept or slope or completes else ():
+            base, rate, marks = self._changes.get(time, (0, 0, 0))
+            self._changes[time] = base + sign * intercept, rate + sign * slope, marks + sign * completes
+
+    def pieces(self) -> Iterator[Piece]:
+        intercept: Number = 0
+        slope: Number = 0
+        complete = 0
+        for time, (base, rate, marks) in sorted(self._changes.items()):
+            if complete:
+                yield Piece(time, intercept, slope)
+            intercept, slope, complete = intercept + base, slope + rate, complete + marks
 
 
 def _spans(parts: Iterable[Part], delay: Number, since: Number, until: Number) -> Iterator[tuple[Part, Number, Number]]:

@@ -2,12 +2,13 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
 from famsched.instance import Instance, Step
 from famsched.piecewise import Number, Piece, PiecewiseLinear
+from famsched.policy.table.blocks import FAR
 from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.keyed import Expectation, KeyedTable
 from famsched.policy.table.keys import Keys
@@ -31,7 +32,7 @@ class ExpectedPolicy(TabularPolicy):
     def cost_at(self, counts: Sequence[int], row: int, time: Number, slack: Number = 0) -> Number:
         if sum(counts) == len(self.instance.tasks):
             return 0
-        knots, since = self.table.knots(self.lattice.address(counts, row)), float(time - self.instance.start)
+        knots, since = self.knots(counts, row), float(time - self.instance.start)
         if not knots:
             return math.inf
         at = bisect_left(knots, (since,), 1, len(knots) - 1)
@@ -41,7 +42,13 @@ class ExpectedPolicy(TabularPolicy):
     def cost_to_go(self, counts: Sequence[int], row: int) -> PiecewiseLinear:
         if sum(counts) == len(self.instance.tasks):
             return PiecewiseLinear([Piece(math.inf, 0, 0)])
-        stored = self.table.knots(self.lattice.address(counts, row))
+        return self.through(self.knots(counts, row))
+
+    def knots(self, counts: Sequence[int], row: int) -> list[tuple[float, float]]:
+        return self.table.knots(self.lattice.address(counts, row))
+
+    def through(self, stored: Iterable[Sequence[float]]) -> PiecewiseLinear:
+        """The function that has these knots."""
         knots = [(Fraction(time) + self.instance.start, Fraction(cost)) for time, cost in stored]
         pieces = [Piece(time, cost, 0) for time, cost in knots[:1]]
         for (left, low), (right, high) in pairwise(knots):
@@ -51,5 +58,5 @@ class ExpectedPolicy(TabularPolicy):
         return PiecewiseLinear([*pieces[:-1], *(last._replace(until=math.inf) for last in pieces[-1:])])
 
     def _target(self, target: Number) -> Number:
-        """The grid may be finer than the data."""
-        return Fraction(target) if self.instance.integral and -(2**53) < target < 2**53 else target
+        """Exact, so that a plan's times add up. The grid may be finer than the data."""
+        return Fraction(target) if -FAR < target < FAR else target

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from famsched.piecewise import Number
-from famsched.policy.table.blocks import Blocks, damaged, unfar
+from famsched.policy.table.blocks import ENTRY, Blocks, damaged, unfar
 from famsched.timing.rules import Action, Rule
 
 # Each array is one block of the file, in this order, with its type as `struct` spells it.
@@ -47,6 +47,7 @@ class KeyedTable:
 
     def __init__(self, blocks: Blocks, rule_count: int, piece_count: int) -> None:
         self.blocks, self.rule_count, self.piece_count = blocks, rule_count, piece_count
+        self.state_count: int = ENTRY.unpack_from(blocks.directory)[2] if len(blocks) else 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return KeyedTable, (self.blocks.copy(), self.rule_count, self.piece_count)
@@ -62,10 +63,6 @@ class KeyedTable:
         if len(items) < count:
             raise damaged(self.blocks.name, f"its {name} are too few")
         return items[:count]
-
-    @cached_property
-    def state_count(self) -> int:
-        return len(self.index[0])
 
     @cached_property
     def index(self) -> tuple[Any, Any]:

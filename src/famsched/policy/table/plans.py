@@ -34,9 +34,15 @@ def followed_plan(tabular: TabularPolicy, state: State, *, exact: bool) -> Plan:
     if cost == math.inf:
         sure = tabular.optimal and tabular.is_sure_at(start)
         return Plan(instance.problem, state, "infeasible" if sure else "unknown", exact=exact)
-    if tabular.expectation:  # it may choose to miss a deadline
-        return cost_schedule(instance.problem, state, runs_of(instance, steps, instance.units.moment(now)))
-    if tabular.corridor:
+    if tabular.expectation and steps:
+        plan = cost_schedule(instance.problem, state, runs_of(instance, steps, instance.units.moment(now)))
+        note = (
+            "This is the policy's plan if nothing goes wrong, so it may hurry or wait to keep buffers. Under the "
+            f"disturbances that it expects, the policy costs {float(cost * instance.units.cost):,.2f} on average."
+        )
+        missing = "The policy puts a price on a missed deadline. `solve` tells whether another plan meets every rule."
+        return replace(plan, notes=(note, missing) if plan.violations else (note,))
+    if not tabular.optimal:
         return replace(to_plan(instance, state, steps, 0, proved=False), bound=None)
     if instance.perturbation and not tabular.table.exact:
         cost = float(cost)  # so that it is not taken for an exact bound

@@ -197,7 +197,7 @@ def save(path: PathLike, policy: TabularPolicy) -> None:
             for box in range(len(table.blocks)):
                 data, rules = table.blocks.read(box)
                 writer.add(box, seal(box, bytes(data), rules), 0)
-            writer.pieces = table.piece_count
+            writer.rules, writer.pieces = table.rule_count, table.piece_count
         writer.finish()
 
 
@@ -231,6 +231,8 @@ def _layout(problem: Problem, fields: dict[str, Any], name: str) -> tuple[Instan
         raise InputError(
             f"{name} was built for another calendar than its problem now gives; its time zone may have changed. "
             f"Build it again with: famsched policy {name} -o NEW_POLICY"
+            + " (and the options that it was built with)"
+            * isinstance(lattice, Keys)
         )
     return instance, lattice
 
