@@ -3,7 +3,7 @@
 import math
 import os
 import signal
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -14,12 +14,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from famsched.api.policy import load_policy
 from famsched.cli import console
 from famsched.cli.options import ThreadsOption
 from famsched.cli.reading import Reading, reads_problem
 from famsched.errors import InputError, quote, read_value
 from famsched.formats.overwriting import refuse_overwrite
 from famsched.model.problem import Problem
+from famsched.policy.table.storage import is_policy
 from famsched.runtime.atomic import atomic_write
 
 if TYPE_CHECKING:
@@ -38,7 +40,9 @@ class ClockName(StrEnum):
 @reads_problem
 def serve(
     reading: Reading,
-    path: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A problem, or a log to carry on with.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="PROBLEM", help="A problem, a saved policy, or a log to carry on with.")
+    ],
     clock: Annotated[
         ClockName | None,
         typer.Option(help="A manual clock moves only when you say. Default: real if the problem has dates."),
@@ -78,6 +82,8 @@ def serve(
 ) -> None:
     """Serve a page and a JSON API for the operators of the lines. It replans after every event.
 
+    Given a saved policy, it takes its plans from that, and searches only while the plant is outside it.
+
     With FAMSCHED_PLANNER_TOKEN set, only those who know it can change the orders or the plan.
 
     Example: famsched serve paint-line --clock manual
@@ -97,6 +103,7 @@ def serve(
         raise InputError(f"--threads {threads} leaves none to plan with. Give 1 or more.")
 
     from famsched.floor import server
+    from famsched.floor.consulting import kind_of
     from famsched.floor.guard import Access
     from famsched.floor.service import Floor
     from famsched.floor.uploads import Source
@@ -104,14 +111,14 @@ def serve(
     # The token is no option, since other users of the machine can read a command line.
     token, planner_token = (os.environ.get(f"FAMSCHED_{name}") or None for name in ("TOKEN", "PLANNER_TOKEN"))
     access = Access(host, token, allow_host or (), planner_token)
-    with server.listen(host, port) as listener:
+    with server.listen(host, port) as listener, load_policy(path) if is_policy(path) else nullcontext() as policy:
         log, problem = _open_log(reading, path, log_path, clock, create=True)
         source = Source(
             path.absolute(), partial(_read_export, reading), (reading.date_order, reading.decimal, reading.encoding)
         )
         with closing(log), ExitStack() as stack:
             span = None if freeze is None else read_value("--freeze", freeze, log.problem.clock.length)
-            floor = Floor(log, time_limit=time_limit, threads=threads, freeze=span, source=source)
+            floor = Floor(log, time_limit=time_limit, threads=threads, freeze=span, policy=policy, source=source)
             stack.callback(floor.close)
             web = server.create_server(floor, access)
             _introduce(log)
@@ -119,6 +126,10 @@ def serve(
                 _report(f"{path} has changed, and all progress is kept", changes["orders"], changes["notes"])
             if plan is not None and (changes := floor.take_plan(plan)):
                 _report(f"Following {plan}", changes["plan"], changes["notes"])
+            if policy is not None:
+                standing = floor.state()["plan"]["policy"]
+                used = "is in use." if standing["in_use"] else f"is not in use for now. {standing['message']}"
+                console.note(f"The {kind_of(policy)} {used}")
             console.say([f"Serving on {server.address_of(listener)} (Ctrl-C stops it)"])
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # a service manager's stop also closes the log
             with suppress(KeyboardInterrupt):

@@ -46,6 +46,7 @@ class Work(NamedTuple):
     after: str | None  # the family that the line was set up for
     began: Fraction
     duration: Fraction
+    wait_until: Fraction | None = None  # after the changeover, as it was advised
     made: Made | None = None
     ended: Fraction | None = None
     book: Book | None = None  # the one that it was finished under, once an export has replaced that
@@ -190,5 +191,6 @@ class History:
         job, after = event.job or "", line.family
         if line.running:  # it was reported by mistake, and `job` ran in its place
             after, began = line.running.after, line.running.began
-        work = Work(job, event.line, after, began, Fraction(event.details["duration"]))
+        wait_until = Fraction(event.details["wait_until"]) if "wait_until" in event.details else None
+        work = Work(job, event.line, after, began, Fraction(event.details["duration"]), wait_until)
         return line._replace(running=work, family=self.book.orders[job]["family"], closed=False)

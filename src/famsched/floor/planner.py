@@ -46,6 +46,12 @@ class Planner:
                 self._question = question
                 self._changed.notify_all()
 
+    def take(self, answer: Answer) -> None:
+        """A final answer from elsewhere. It ends any search, and the next one starts from it."""
+        with self._changed:
+            self._question, self.answer = answer.question, answer
+            self._changed.notify_all()
+
     def wait(self, seconds: float) -> None:
         """Return when the latest question has its final answer, or after `seconds`."""
         with self._changed:
@@ -66,31 +72,32 @@ class Planner:
                 self._changed.wait_for(lambda: self._closed or not self._settled())
                 if self._closed:
                     return
-                question, asked = self._question, self.answer.question
+                question, earlier = self._question, self.answer
+            asked = earlier.question
             assert question is not None
             # A search that an event called for is seen through, however fast the clock moves the question on.
-            if asked is not None and not self.answer.final and asked.revision == question.revision:
+            if asked is not None and not earlier.final and asked.revision == question.revision:
                 question = asked
             try:
-                answer = self._solve(question, first=question != asked)
+                answer = self._solve(question, earlier, first=question != asked)
             except Exception as error:  # the floor must carry on, with the sequence that it has
                 _log.warning("Replanning failed: %s", error, exc_info=not isinstance(error, FamschedError))
-                answer = self.answer._replace(
-                    question=question, solved=None, final=True, error=str(error) or repr(error)
-                )
-            if answer.advice and not self._closed:
+                answer = earlier._replace(question=question, solved=None, final=True, error=str(error) or repr(error))
+            if answer.advice and not self._closed and self.answer is earlier:
                 self._remember(answer.advice)
             with self._changed:
-                self.answer = answer
+                if self.answer is earlier:
+                    self.answer = answer
                 self._changed.notify_all()
 
-    def _solve(self, question: Question, *, first: bool) -> Answer:
+    def _solve(self, question: Question, earlier: Answer, *, first: bool) -> Answer:
         stopped = False
 
         def stop_if_outdated(_: object) -> None:
             nonlocal stopped
             # The short search always ends, or a stream of events could keep every plan from appearing.
-            if self._closed or (not first and self._question and self._question.revision != question.revision):
+            overtaken = not first and self._question and self._question.revision != question.revision
+            if self._closed or overtaken or self.answer is not earlier:
                 stopped = True
                 raise StopIteration
 
@@ -102,7 +109,6 @@ class Planner:
             self._hints = plan.hints or self._hints
             return plan
 
-        earlier = self.answer
         warm = replace(earlier.outlook.plan, hints=self._hints) if earlier.outlook else None
         last = not first or self._time_limit <= _FIRST_SECONDS
         answer = replanned(question, earlier, self._freeze, solve, first=first, last=last)

@@ -29,7 +29,10 @@ def _take_up(report: Report) -> Details:
             f"duration {quote(request['duration'])} is not possible for {quote(name)}. "
             f"Give one from {values.brief(work.min_duration)} to {values.brief(work.duration)}."
         )
-    return {"duration": str(duration)} | ({"instead_of": instead_of} if running else {})
+    if running:
+        return {"duration": str(duration), "instead_of": instead_of}
+    wait_until = next((slot.wait_until for slot in first if slot.run.job == index), None)
+    return {"duration": str(duration)} | ({} if wait_until is None else {"wait_until": str(wait_until)})
 
 
 def _started(report: Report) -> Details:

@@ -26,6 +26,7 @@ class ProjectedRun(NamedTuple):
     after: str | None  # the family before
     setup_start: Fraction
     setup: Setup  # with the job's own setup time
+    wait_until: Fraction | None = None  # if the line is to change over at once, and then stand
 
 
 class JobProgress(NamedTuple):
@@ -66,16 +67,19 @@ def progress_of(history: History, work: Work, now: Fraction) -> JobProgress:
     stops = [stop for stop in line.repairs if stop[1] > work.began]
     if line.breakdown:
         stops.append((line.breakdown.since, available))
-    planned = calendar_of(machine, work.began, max([available, *awaited(problem, index)]), setup.time + work.duration)
+    latest = max([available, *awaited(problem, index), *([] if work.wait_until is None else [work.wait_until])])
+    planned = calendar_of(machine, work.began, latest, setup.time + work.duration)
     calendar = Calendar(merged_stops([*planned.stops, *stops]))
     # A job that may not pause waits for a long enough stretch, but cannot foresee a breakdown.
-    wait = earliest_run(problem, planned, index, work.began, setup.time, work.duration, fit=machine).start
-    run = earliest_run(problem, calendar, index, work.began, setup.time, work.duration, None if job.pause else wait)
+    wait = work.wait_until
+    if not job.pause:
+        wait = earliest_run(problem, planned, index, work.began, setup.time, work.duration, wait, machine).start
+    run = earliest_run(problem, calendar, index, work.began, setup.time, work.duration, wait)
     if work.made:
         end = calendar.earliest(calendar.working(work.made.time) + work.made.left * work.duration)
         run = run._replace(start=min(run.start, work.made.time), end=max(end, work.made.time))
     remaining = min(max(calendar.working(run.end) - calendar.working(now), _ZERO), setup.time + work.duration)
-    slot = ProjectedRun(run._replace(end=max(run.end, now), line=at), work.after, work.began, setup)
+    slot = ProjectedRun(run._replace(end=max(run.end, now), line=at), work.after, work.began, setup, work.wait_until)
     return JobProgress(slot, remaining, overdue=run.end < now)
 
 
@@ -84,7 +88,8 @@ def finished_slot(problem: Problem, work: Work) -> ProjectedRun:
     index, at = problem.job_index[work.job], place_of(problem, work.line)
     setup = setup_before(problem, problem.machines[at], work.after, problem.jobs[index])
     # Nobody reports the end of the changeover, so it is taken to have lasted as planned.
-    start = min(work.began + setup.time, work.ended)
+    ready = work.began + setup.time
+    start = min(ready if work.wait_until is None else max(ready, work.wait_until), work.ended)
     return ProjectedRun(Run(index, start, work.ended, work.duration, at), work.after, work.began, setup)
 
 
@@ -100,8 +105,11 @@ def cost_of(problem: Problem, slot: ProjectedRun) -> Fraction:
     return slot.setup.cost + fee + job.speedup_cost * speedup_of(problem, run) + ending
 
 
-def slots_of(plan: Plan) -> list[list[ProjectedRun]]:
-    """A plan's jobs, line by line. Each changeover is put just before its job, so that one tap starts both."""
+def slots_of(plan: Plan, *, early_setups: bool = False) -> list[list[ProjectedRun]]:
+    """A plan's jobs, line by line. Each changeover is put just before its job, so that one tap starts both.
+
+    With `early_setups` it comes before any wait instead, where a breakdown in it does the least harm.
+    """
     problem = plan.problem
     lines: list[list[ProjectedRun]] = [[] for _ in problem.machines]
     for at, (machine, (last, free)) in enumerate(zip(problem.machines, plan.state.positions, strict=True)):
@@ -111,8 +119,14 @@ def slots_of(plan: Plan) -> list[list[ProjectedRun]]:
             job = problem.jobs[run.job]
             setup = setup_before(problem, machine, last, job)
             begins = calendar.latest(calendar.working(run.start) - setup.time) if setup.time else run.start
-            lines[at].append(ProjectedRun(run, last, begins, setup))
-            last = job.family
+            slot, release = ProjectedRun(run, last, begins, setup), problem.dates[run.job].release
+            if early_setups and setup.time:
+                free = calendar.resume(
+                    max(free, release) if problem.setup_after_release and release is not None else free
+                )
+                slot = slot._replace(setup_start=free, wait_until=run.start) if free < begins else slot
+            lines[at].append(slot)
+            last, free = job.family, run.end
     return lines
 
 

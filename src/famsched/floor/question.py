@@ -43,10 +43,10 @@ class FinalChange(NamedTuple):
 class Outlook:
     """Unlike the judge, it knows that a line with nothing waiting may still be at work, or owe its final changeover."""
 
-    def __init__(self, question: Question, plan: Plan) -> None:
+    def __init__(self, question: Question, plan: Plan, *, early_setups: bool = False) -> None:
         problem, self.plan = question.problem, plan
         pasts = question.pasts or [Past()] * len(problem.machines)
-        self.slots = slots_of(plan)
+        self.slots = slots_of(plan, early_setups=early_setups)
         self.finals = [_final(question, at, pasts[at], slots) for at, slots in enumerate(self.slots)]
         finals = [final for final in self.finals if final]
         ends = [*(past.ended for past in pasts), *(run.end for run in plan.runs), *(final.end for final in finals)]

@@ -5,7 +5,7 @@
     news, such as a breakdown      every job may move
 
 A freeze holds the next jobs through all news but `replan`. These holds give way if that keeps a deadline, a pin or
-another rule. A planner's plan holds all its jobs, whatever happens.
+another rule. A planner's plan holds all its jobs, whatever happens. Against a policy, only a freeze holds any.
 """
 
 import math
@@ -97,6 +97,21 @@ def replanned(
     if not first and solved is None:
         solved = earlier.solved
     return Answer(advice, question, shown, fixed_jobs(question, shown, advice, freeze), solved, final)
+
+
+def as_given(question: Question, outlook: Outlook, earlier: Answer, freeze: Fraction | None) -> Answer | None:
+    """A policy's plan as the final answer, or None if it would move a frozen job."""
+    # No search knows of it, so the first one after it is free.
+    advice = Advice(_with_taken(question, outlook.lineup, earlier.advice))
+    proved = outlook.plan if outlook.plan.status == "optimal" else None
+    if freeze is None:
+        return Answer(advice, question, outlook, solved=proved, final=True)
+    kept = Outlook(question, carried_over(question, earlier))
+    fixed = fixed_jobs(question, kept, earlier.advice, freeze)
+    if not _begins_with(outlook.lineup, kept.lineup, fixed) and outlook.broken >= kept.broken:
+        return None
+    advice = advice._replace(news=question.news)
+    return Answer(advice, question, outlook, fixed_jobs(question, outlook, advice, freeze), proved, final=True)
 
 
 def _begins_with(new: Lineup, old: Lineup, fixed: Collection[str]) -> bool:

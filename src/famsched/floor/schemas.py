@@ -50,6 +50,10 @@ class JobJson(_Renamed):
     setup_time: Length = Field(description="The changeover and the job's own setup time.")
     setup_forbidden: bool
     setup_start: Moment = Field(description="When the job is taken up: its changeover, or else its processing, begins.")
+    wait_until: Moment | None = Field(
+        description="If given, the changeover is made at once, and processing waits until then. "
+        "Only an expected-cost policy advises that."
+    )
     start: Moment
     end: Moment
     due: Moment | None
@@ -121,6 +125,17 @@ class TotalsJson(_Renamed):
     setup_time_bound: Length = Field(description="The least setup time that is not ruled out at this cost.")
 
 
+class PolicyStanding(BaseModel):
+    in_use: bool = Field(description="The schedule is the policy's. Otherwise it comes from a search.")
+    reason: Literal["orders", "plant", "state", "time", "rules", "plan", "freeze", "error"] | None = Field(
+        description="Why it is not in use."
+    )
+    message: str | None = Field(description="The same, for a person.")
+    corridor: bool
+    expects_disturbances: bool
+    expected_cost: float | None = Field(description="Of the waiting jobs, under the disturbances that it expects.")
+
+
 class Verdict(BaseModel):
     status: Status = Field(
         description="Of the waiting jobs. If infeasible, the schedule is the least late one. "
@@ -134,6 +149,7 @@ class Verdict(BaseModel):
     error: str | None = Field(description="Why the solver failed, if it did. The earlier sequence is then kept.")
     following: bool = Field(description="The sequence is a planner's.")
     saving: float | None = Field(description="What a plan that moves the fixed jobs is known to save.")
+    policy: PolicyStanding | None = Field(description="Null unless the floor was started from a saved policy.")
 
 
 class FloorState(BaseModel):

@@ -8,6 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from famsched.api.policy import Policy
 from famsched.errors import quote
 from famsched.floor import event_export, exports, solving, uploads
 from famsched.floor.clocks import ManualClock, RealClock, Wall, utc_now
@@ -41,20 +42,23 @@ class Floor:
         time_limit: float = TIME_LIMIT,
         threads: int | None = None,
         freeze: Fraction | None = None,
+        policy: Policy | None = None,
         source: Source | None = None,
         wall: Wall = utc_now,
     ) -> None:
         self._log, self._wall, self._freeze, self._source = log, wall, freeze, source or Source()
+        self._policy = policy
         self._clock = ManualClock() if log.clock == "manual" else RealClock(log.problem, log.created, wall)
         self._lock, self._reading = threading.Lock(), threading.Lock()
         self._uploads: dict[str, Export | GivenLineup] = {}
         self._planner = Planner(time_limit, threads, freeze, log.advice, self._remember)
         try:
-            self._snapshot = self._checked(History(log.problem, log.units, standing(log.events)), len(log.events), None)
+            first = self._checked(History(log.problem, log.units, standing(log.events)), len(log.events), None)
         except BaseException:
             self.close()
             raise
-        self._planner.ask(self._snapshot.question)
+        with self._lock:
+            self._show(first)
 
     def state(self, wait: float = 0, line: str | None = None) -> dict[str, Any]:
         """How things stand, after giving the planner up to `wait` seconds to finish."""
@@ -76,8 +80,7 @@ class Floor:
             else:
                 event, after = self._tried(request)
                 self._log.append(event, spelt)
-                self._snapshot = after
-                self._planner.ask(after.question)
+                self._show(after)
             return event_export.event_record(event, self._log.problem.clock), found is not None
 
     def _tried(self, request: Request) -> tuple[Event, Snapshot]:
@@ -94,15 +97,23 @@ class Floor:
         return event, self._checked(history, event.number, before)
 
     def _checked(self, history: History, revision: int, earlier: Snapshot | None) -> Snapshot:
-        snapshot = Snapshot(history, revision, self._clock, self._freeze, self._planner.answer, earlier)
+        snapshot = Snapshot(history, revision, self._clock, self._freeze, self._policy, self._planner.answer, earlier)
         snapshot.to_dict()  # refuses a time that no date can hold, before the event is logged
         return snapshot
 
     def _refresh(self) -> Snapshot:
         last, answer = self._snapshot, self._planner.answer
-        self._snapshot = Snapshot(last.history, len(self._log.events), self._clock, self._freeze, answer, last)
-        self._planner.ask(self._snapshot.question)
+        self._show(Snapshot(last.history, len(self._log.events), self._clock, self._freeze, self._policy, answer, last))
         return self._snapshot
+
+    def _show(self, snapshot: Snapshot) -> None:
+        self._snapshot: Snapshot = snapshot
+        answer = snapshot.waiting.answer
+        if snapshot.waiting.from_policy and answer.advice:
+            self._planner.take(answer)
+            self._log.remember(answer.advice)
+        else:
+            self._planner.ask(snapshot.question)
 
     def _remember(self, advice: Advice) -> None:
         with self._lock:

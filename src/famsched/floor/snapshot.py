@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from famsched.api.handover import state_of
+from famsched.api.policy import Policy
 from famsched.floor import projection, replanning
 from famsched.floor.clocks import ManualClock, RealClock
+from famsched.floor.consulting import consult
 from famsched.floor.event_export import event_record, spell_time
 from famsched.floor.history import History, Work
 from famsched.floor.projection import JobProgress, ProjectedRun
@@ -27,9 +29,11 @@ FLOOR = Support("the floor", CORE | _LINE_RULES | {"setup_time", "pinned_start",
 
 
 class WaitingJobs:
-    """The waiting jobs: the planner's answer if it is for this very question, and a stopgap otherwise."""
+    """The waiting jobs: a policy's answer, or else the planner's if it is for this very question, or a stopgap."""
 
-    def __init__(self, question: Question, answer: Answer, freeze: Fraction | None) -> None:
+    def __init__(self, question: Question, answer: Answer, freeze: Fraction | None, policy: Policy | None) -> None:
+        given, standing = consult(policy, question, answer, freeze) if policy else (None, None)
+        self.from_policy, answer = given is not None, given or answer
         self.question, self.answer, problem = question, answer, question.problem
         current = answer.question == question
         solved = answer.solved if current else None
@@ -58,6 +62,7 @@ class WaitingJobs:
             "error": answer.error if current else None,
             "following": question.followed is not None,
             "saving": _saving(plan, solved) if saves else None,
+            "policy": standing,
         }
 
 
@@ -68,6 +73,7 @@ class Snapshot:
         revision: int,
         clock: ManualClock | RealClock,
         freeze: Fraction | None,
+        policy: Policy | None,
         answer: Answer,
         earlier: "Snapshot | None",
     ) -> None:
@@ -93,7 +99,9 @@ class Snapshot:
         self.question = Question(problem, state, tuple(pasts), history.followed, revision, news)
         # Tablets ask every second or two, and nearly always nothing has changed.
         same = earlier and earlier.waiting.answer is answer and earlier.question == self.question
-        self.waiting: WaitingJobs = earlier.waiting if earlier and same else WaitingJobs(self.question, answer, freeze)
+        self.waiting: WaitingJobs = (
+            earlier.waiting if earlier and same else WaitingJobs(self.question, answer, freeze, policy)
+        )
         same = earlier and earlier.history is history
         self.finished: _FinishedJobs = earlier.finished if earlier and same else _FinishedJobs(history)
 
@@ -211,6 +219,7 @@ def _job_record(problem: Problem, slot: ProjectedRun) -> Record:
     run = slot.run
     job, (_, due, deadline), pin = problem.jobs[run.job], problem.dates[run.job], problem.pins.get(run.job)
     times = {"setup_start": slot.setup_start, "start": run.start, "end": run.end, "due": due, "deadline": deadline}
+    times |= {"pinned_start": pin, "wait_until": slot.wait_until}
     return {
         "job": job.name,
         "family": job.family,
@@ -218,7 +227,7 @@ def _job_record(problem: Problem, slot: ProjectedRun) -> Record:
         "setup_from": slot.after,
         "setup_time": float(slot.setup.time),
         "setup_forbidden": slot.setup.forbidden,
-        **{key: spell_time(problem.clock, time) for key, time in (times | {"pinned_start": pin}).items()},
+        **{key: spell_time(problem.clock, time) for key, time in times.items()},
         "duration": float(run.duration),
         "speedup": float(projection.speedup_of(problem, run)),
         "tardiness": 0.0 if due is None else float(max(run.end - due, Fraction(0))),

@@ -19,6 +19,7 @@ export function drawBoard(state) {
   else drawJobInHand(state);
   drawFigures(state, whole);
   drawVerdict(state.plan);
+  drawPolicy(state.plan);
   drawTotals(state, whole);
   fill("#queue-title", whole ? "Late or left out" : "What follows");
   const rows = [...(whole ? troubledRows(state) : followingRows(state)), ...skippedRows(state)];
@@ -93,6 +94,7 @@ function drawVerdict(plan) {
     unknown: "No plan found that keeps every rule",
   };
   if (plan.saving) verdicts.feasible = "Next jobs kept fixed";
+  if (plan.policy?.in_use) verdicts[plan.status] = `From the policy${plan.status === "optimal" ? ", proved optimal" : ""}`;
   const verdict = plan.following ? "The planner's plan" : plan.replanning ? "Replanning…" : verdicts[plan.status];
   fill("#verdict", plan.error ? "Not replanned" : verdict);
   const reasons = plan.error ? [plan.error] : plan.conflict.map((finding) => finding.message);
@@ -109,6 +111,13 @@ function drawVerdict(plan) {
   fill("#conflict ul", ...reasons.map((reason) => element("li", "", reason)));
 }
 
+function drawPolicy({ policy, following }) {
+  show("#policy", policy && !policy.in_use);
+  if (!policy || policy.in_use) return;
+  const search = `The floor plans by search${policy.expects_disturbances ? ", as if nothing more will go wrong" : ""}.`;
+  fill("#policy", element("b", "", "Outside the policy."), ` ${policy.message}`, !following && ` ${search}`);
+}
+
 function drawTotals(state, whole) {
   const { totals, tie_break: tieBreak } = state.plan;
   const endings = {
@@ -119,8 +128,10 @@ function drawTotals(state, whole) {
   find("#totals").classList.toggle("below", whole);
   show("#totals", totals && state.schedule.length && (whole || state.lines.length < 2));
   if (!totals) return;
+  const expected = state.plan.policy?.expected_cost ?? null;
+  const risk = expected !== null && `Expected cost of the waiting jobs, with disturbances: ${words.cost(expected)}`;
   const time = totals.setup_time ? [words.length(totals.setup_time, state), endings[tieBreak]].filter(Boolean) : [];
-  fill("#totals", `Changeovers ahead: ${totals.setups}${time.length ? ` (${time.join(", ")})` : ""}`);
+  fill("#totals", `Changeovers ahead: ${totals.setups}${time.length ? ` (${time.join(", ")})` : ""}`, risk && element("br", ""), risk);
 }
 
 function followingRows(state) {
@@ -152,7 +163,8 @@ function troubles(job, state) {
 function followingRow(job, state) {
   const long = (value) => words.length(value, state);
   const after = job.after.length && `after ${job.after.join(", ")}`;
-  const detail = words.joined(job.setup_time && `changeover ${long(job.setup_time)}`, `run ${long(job.duration)}`, after);
+  const wait = job.wait_until !== null && `wait until ${words.time(job.wait_until, state)}`;
+  const detail = words.joined(job.setup_time && `changeover ${long(job.setup_time)}`, wait, `run ${long(job.duration)}`, after);
   const tags = [
     job.speedup && tag("fast", words.faster(job)),
     job.pinned_start !== null && !job.misses_pin && tag("plain", `starts at exactly ${words.hour(job.pinned_start)}`),

@@ -42,10 +42,12 @@ export function asPlanner(action) {
 
 export function openPlan() {
   if (!state) return;
-  const { following, saving } = state.plan;
+  const { following, saving, policy } = state.plan;
   const how = following
     ? "The floor follows the planner's plan. New orders come after its jobs."
-    : "The floor plans by itself, and keeps the next jobs fixed.";
+    : policy?.in_use
+      ? "The floor takes its plan from a saved policy."
+      : "The floor plans by itself, and keeps the next jobs fixed.";
   fill("#plan-note", how, saving && ` Replanning would save about ${words.cost(saving)}.`);
   open("#plan-dialog");
 }

@@ -111,9 +111,12 @@ export function phase(line, state) {
   const { down_since: since, expected_back: back } = line.machine;
   if (since !== null) return ["down", joined(`Down since ${at(since)}`, back !== null && `due back ${at(back)}`)];
   if (line.running?.overdue) return ["overdue", "Running, and over its time"];
+  const waits = job && job.wait_until !== null && isAhead(job.wait_until, state) && !job.made;
+  if (line.running && waits) return ["wait", `After the changeover, wait until ${at(job.wait_until)}`];
   if (line.running) return ["running", `Running · ${length(job.remaining, state)} to go`];
   if (!job) return line.final_setup ? ["run", "Final changeover"] : ["done", "Nothing to run"];
   const caveat = state.plan.replanning && !job.fixed && "may still change";
   if (isAhead(job.setup_start, state)) return ["wait", joined(`Wait until ${at(job.setup_start)}`, caveat)];
+  if (waits) return ["run", `Change over now, then wait until ${at(job.wait_until)}`];
   return ["run", joined("Run now", caveat)];
 }
