@@ -17,7 +17,7 @@ def controller(table, counts, last, time):
     for row in (dict(zip(table["columns"], cells, strict=True)) for cells in table["rows"]):
         here = [row[counter] for counter in table["counters"]] == counts and row["last"] == last
         if here and (row["until"] is None or time <= row["until"]):
-            return row["job"], row["duration_intercept"] + row["duration_slope"] * time
+            return row["job"], row["duration_intercept"] + row["duration_slope"] * time, row["start"]
     return None
 
 
@@ -34,7 +34,7 @@ def test_a_controller_decides_as_the_policy_does_under_delays(tmp_path, problem,
         done, last, time = [], problem.initial_family, 0.0
         while (decision := policy.decide(done, last, time := time + rng.choice([0, 0, 20 * rng.random()]))).job:
             counts = [len(set(jobs) & set(done)) for jobs in table["counters"].values()]
-            assert controller(table, counts, last, time) == (decision.job, pytest.approx(decision.duration))
+            assert controller(table, counts, last, time)[:2] == (decision.job, pytest.approx(decision.duration))
             done, last, time = [*done, decision.job], decision.family, float(problem.clock.number(decision.end))
             steps += 1
     assert steps > 100

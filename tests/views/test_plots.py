@@ -26,6 +26,7 @@ from tests.strategies import problems
 from tests.strategies_plant import plants
 
 EXAMPLE_ONE = PiecewiseLinear.from_slopes(0, [16, 18, 19, 20, 24, 26, 29, 30, 32], [0.5, 2, 1, 0.25, 0.5, 1, 4, 0.5, 1])
+STORED = Path(__file__).parents[1] / "data/stored"
 MARKS = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
 
 
@@ -172,6 +173,29 @@ def test_state_graph_has_the_reports_32_states_and_the_optimal_path(seven, ax):
     assert path == ["0 0", "0 1", "0 2", "1 2", "2 2", "3 2", "3 3", "4 3"]
     with pytest.raises(famsched.InputError, match="too many for a readable graph"):
         plots.state_graph(famsched.build_policy(famsched.Problem(**generate(3, 5, seed=1))), ax=ax)
+
+
+@pytest.mark.parametrize("kind", ["corridor", "expected", "expected-corridor"])
+@pytest.mark.parametrize("chart", [plots.cost_to_go, plots.strategy, plots.state_graph])
+def test_a_chart_names_the_kind_of_policy_and_claims_no_proof(chart, kind, ax):
+    chart(famsched.load_policy(STORED / f"policy-3-{kind}.policy"), ax=ax)
+    title = ax.get_title("left").lower()
+    assert ("corridor" in title, "expected" in title) == ("corridor" in kind, "expected" in kind)
+    assert not [text for text in (title, *legend(ax)) if "optimal" in text or "every rule" in text]
+
+
+def test_a_corridor_s_graph_has_only_its_states_and_paths(ax):
+    policy = famsched.load_policy(STORED / "policy-3-corridor.policy")
+    plots.state_graph(policy, time=30, ax=ax)
+    assert ax.get_title("left") == "14 states in the corridor; it has no plan from that time"
+    assert "bold" not in [text.get_fontweight() for text in ax.texts]
+
+
+def test_a_chart_of_many_families_draws_those_that_are_chosen(ax):
+    policy = famsched.build_policy(famsched.Problem(**generate(7, 1, seed=1)), corridor=True)
+    plots.cost_to_go(policy, span=(0, 10), ax=ax)
+    assert (len(legend(ax)), legend(ax)[-1]) == (7, "2 more not drawn")
+    assert f"{policy.decide().family} next" in legend(ax)
 
 
 def test_simulation_marks_each_mean_and_percentile(seven, ax):

@@ -22,9 +22,10 @@ def kind_lines(policy: Policy) -> list[str]:
         )
         price = f" A missed deadline costs {text.number(expected.miss_cost)}." if hard else ""
         lines.append(f"It expects {', and '.join(mishaps) or 'no disturbance'}.{price}")
+        change = f"{100 * expected.accuracy:.2f}" if expected.accuracy >= 1e-4 else "less than 0.01"
         lines.append(
             f"Its grid has a step of {text.length(expected.step, clock)}. "
-            f"The last halving of the step changed the cost by {100 * expected.accuracy:.2f} %."
+            f"The last halving of the step changed the cost by {change} %."
         )
     if policy.corridor:
         lines.append("It is a corridor round the good plans: its costs are those of following it, and are not proved.")

@@ -1,4 +1,5 @@
 import pickle
+import re
 import struct
 from datetime import datetime
 from pathlib import Path
@@ -46,6 +47,61 @@ def test_format_2_opens():
     assert [entry.job for entry in policy.plan().schedule] == ["late", "rush", "stock"]
     assert policy.decide().cost_to_go == 12
     assert policy.decide({"a": 1, "b": 1}, "a", 7).job == "stock"
+
+
+def test_format_3_opens_a_corridor():
+    """The sample has the nodes of three sequences. The best of them costs 14, and the optimum is 12."""
+    policy = famsched.load_policy(STORED / "policy-3-corridor.policy")
+    plan = policy.plan()
+    assert (policy.corridor, policy.expectation, policy.stats[:2]) == (True, None, (16, 26))
+    assert [entry.job for entry in plan.schedule] == ["a1", "b1", "c1", "a2", "b2", "a3"]
+    assert (plan.status, plan.cost, famsched.solve(policy.problem).cost) == ("feasible", 14, 12)
+    for time in range(20):
+        checked = famsched.check(policy.problem, policy.plan(time=time), compare=False)
+        assert (checked.cost, checked.violations) == (policy.decide(time=time).cost_to_go, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "job", "duration"), [("expected", "b1", 2.59375), ("expected-corridor", "a1", 2.84375)]
+)
+def test_format_3_opens_an_expected_cost_policy(name, job, duration):
+    """What the sample expects must agree with simulating it."""
+    policy = famsched.load_policy(STORED / f"policy-3-{name}.policy")
+    expected, first = policy.expectation, policy.decide()
+    assert (policy.corridor, expected.miss_cost, first.job, first.duration) == (job == "a1", 50, job, duration)
+    slowdowns = {"slowdown": expected.slowdown, "slowdown_chance": expected.slowdown_chance} if job == "b1" else {}
+    result = famsched.simulate(policy, mtbf=20, mttr=2, runs=20_000, **slowdowns).to_dict()["strategies"]["policy"]
+    assert result["mean"] + 50 * result["missed_deadlines"] == pytest.approx(first.cost_to_go, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["corridor", "expected", "expected-corridor"])
+def test_format_3_is_saved_as_it_was(tmp_path, name):
+    famsched.load_policy(STORED / f"policy-3-{name}.policy").save(tmp_path / "p")
+    old, new = map(famsched.load_policy, (STORED / f"policy-3-{name}.policy", tmp_path / "p"))
+    assert (new.stats, new.strategy()) == (old.stats, old.strategy())
+    assert struct.unpack_from("<I", (tmp_path / "p").read_bytes(), 16) == (3,)
+
+
+@pytest.mark.parametrize("checked_at_once", [2**20, 0])
+@pytest.mark.parametrize(("name", "stride"), [("corridor", 3), ("expected", 13)])
+def test_damage_to_format_3_is_an_error_or_changes_nothing(tmp_path, monkeypatch, name, stride, checked_at_once):
+    """Where an array is empty or goes unused, damage to it can pass unnoticed."""
+    monkeypatch.setattr(storage, "_CHECKED_AT_ONCE", checked_at_once)
+    whole, path = (STORED / f"policy-3-{name}.policy").read_bytes(), tmp_path / "p"
+
+    def answers(data):
+        path.unlink(missing_ok=True)
+        path.write_bytes(data)
+        try:
+            policy = famsched.load_policy(path)
+            return policy.decide().to_dict(), policy.decide_many(time=[1]).job[0], list(policy.tabular.nodes())
+        except InputError as error:
+            return "refused" if re.search("is damaged|is not a famsched policy|newer than", str(error)) else error
+
+    right = answers(whole)
+    for at in range(0, len(whole), stride):
+        assert answers(whole[:at]) == "refused"
+        assert answers(whole[:at] + bytes([whole[at] ^ 0x10]) + whole[at + 1 :]) in ("refused", right)
 
 
 @pytest.mark.parametrize(("source", "version"), [("policy-1.policy", 1), ("policy-2.policy", 2)])
