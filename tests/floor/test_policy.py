@@ -331,7 +331,9 @@ def test_the_command_restarts_from_the_policy_or_from_the_log_alone(saved, tmp_p
     monkeypatch.setattr(server, "create_server", lambda floor, _: SimpleNamespace(run=lambda _: run_one_job(floor)))
     saved(corridor=True, **RISK)
     for _ in range(2):
-        assert "The expected-cost corridor policy is in use." in serve(tmp_path / "shop.policy")
+        notes = serve(tmp_path / "shop.policy")
+        assert "The expected-cost corridor policy is in use." in notes
+        assert "Only the problem" not in notes
     serve(tmp_path / "shop.manual.sqlite")
     assert [(names(state), state["revision"], bool(state["plan"]["policy"])) for state in seen] == [
         (["A", "B", "C"], 0, True),
@@ -359,3 +361,4 @@ def test_the_page_tells_the_operator_to_wait(page, visit, saved):
     expect(page.locator("#phase")).to_contain_text("Change over now, then wait until 3")
     press(page, "Started")
     expect(page.locator("#phase")).to_contain_text("After the changeover, wait until 3")
+    expect(page.locator("#verdict")).to_have_text("From the policy")

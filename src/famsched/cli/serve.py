@@ -3,7 +3,7 @@
 import math
 import os
 import signal
-from contextlib import ExitStack, closing, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from famsched.api.policy import load_policy
+from famsched.api.policy import Policy
 from famsched.cli import console
 from famsched.cli.options import ThreadsOption
 from famsched.cli.reading import Reading, reads_problem
@@ -89,7 +89,9 @@ def serve(
     Example: famsched serve paint-line --clock manual
     """
     if export is not None:
-        with closing(_open_log(reading, path, log_path, clock, create=False)[0]) as log:
+        with _policy_in(reading, path) as policy:
+            log, _ = _open_log(reading, path, policy, log_path, clock, create=False)
+        with closing(log):
             _export(log, export, inputs=[path, reading.setups])
         return
     if missing := [name for name in ("fastapi", "uvicorn") if find_spec(name) is None]:
@@ -111,8 +113,8 @@ def serve(
     # The token is no option, since other users of the machine can read a command line.
     token, planner_token = (os.environ.get(f"FAMSCHED_{name}") or None for name in ("TOKEN", "PLANNER_TOKEN"))
     access = Access(host, token, allow_host or (), planner_token)
-    with server.listen(host, port) as listener, load_policy(path) if is_policy(path) else nullcontext() as policy:
-        log, problem = _open_log(reading, path, log_path, clock, create=True)
+    with server.listen(host, port) as listener, _policy_in(reading, path) as policy:
+        log, problem = _open_log(reading, path, policy, log_path, clock, create=True)
         source = Source(
             path.absolute(), partial(_read_export, reading), (reading.date_order, reading.decimal, reading.encoding)
         )
@@ -136,8 +138,13 @@ def serve(
                 web.run([listener])
 
 
+def _policy_in(reading: Reading, path: Path) -> AbstractContextManager[Policy | None]:
+    source = reading.source(path) if is_policy(path) else None
+    return source if isinstance(source, Policy) else nullcontext()
+
+
 def _open_log(
-    reading: Reading, path: Path, log_path: Path | None, clock: str | None, *, create: bool
+    reading: Reading, path: Path, policy: Policy | None, log_path: Path | None, clock: str | None, *, create: bool
 ) -> tuple["Log", Problem | None]:
     from famsched.floor.clocks import choose_clock
     from famsched.floor.log import Log, is_log
@@ -146,7 +153,7 @@ def _open_log(
         if log_path is not None or reading != Reading():
             raise InputError(f"{path} is a log, which holds its problem. Leave out --log and the options for reading.")
         return Log(path, clock=clock), None
-    problem = reading.problem(path)
+    problem = reading.problem(path) if policy is None else policy.problem
     chosen = choose_clock(problem, clock)
     if log_path is None:
         # A log for each clock, so that trying things out never touches the real record.

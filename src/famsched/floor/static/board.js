@@ -94,7 +94,9 @@ function drawVerdict(plan) {
     unknown: "No plan found that keeps every rule",
   };
   if (plan.saving) verdicts.feasible = "Next jobs kept fixed";
-  if (plan.policy?.in_use) verdicts[plan.status] = `From the policy${plan.status === "optimal" ? ", proved optimal" : ""}`;
+  // With no job left to plan, any policy's empty plan is optimal. That says nothing of the job that is running.
+  const proved = plan.status === "optimal" && !plan.policy?.corridor && !plan.policy?.expects_disturbances;
+  if (plan.policy?.in_use) verdicts[plan.status] = `From the policy${proved ? ", proved optimal" : ""}`;
   const verdict = plan.following ? "The planner's plan" : plan.replanning ? "Replanning…" : verdicts[plan.status];
   fill("#verdict", plan.error ? "Not replanned" : verdict);
   const reasons = plan.error ? [plan.error] : plan.conflict.map((finding) => finding.message);
