@@ -177,7 +177,7 @@ def test_a_worker_killed_midway_changes_nothing(cluster):
 
 def test_other_code_under_the_same_version_is_refused(cluster, monkeypatch):
     """Two installs from git can differ, and then a worker's blocks might mean something else."""
-    monkeypatch.setattr(cluster_module, "_code_digest", lambda: "another commit")
+    monkeypatch.setattr(cluster_module, "code_digest", lambda: "another commit")
     with pytest.raises(famsched.InputError, match="other code"):
         famsched.build_policy(generated("2x2"), cluster=cluster.client)
 

@@ -36,8 +36,8 @@ Client = Any  # distributed.Client, of an extra that may be missing
 
 CONNECT_SECONDS = 5.0
 WORKERLESS_SECONDS = 30.0  # how long to wait for a first worker, or for a replacement of the last one
+POLL_SECONDS = 0.1
 
-_POLL_SECONDS = 0.1
 _BOXES_PER_THREAD = 40
 _MOST_BOX_NODES = 20_000  # a lookup checks a whole block the first time that it uses it
 _SAME_VERSIONS = "Install the same famsched, Dask and Python (to the minor version) on every machine."
@@ -65,7 +65,7 @@ def connect(cluster: object) -> Iterator[Client]:
             raise InputError(
                 f"cluster {quote(cluster)} is neither a Dask client nor an address such as tcp://host:8786."
             )
-        with _cluster_failures():
+        with cluster_failures():
             _await_a_worker(client)
             _check_versions(client)
         yield client
@@ -73,7 +73,7 @@ def connect(cluster: object) -> Iterator[Client]:
 
 def lattice_for(instance: Instance, client: Client) -> Lattice:
     """Boxes as large as will keep every thread busy, since each face may cross the network."""
-    with _cluster_failures():
+    with cluster_failures():
         threads = max(1, sum(client.nthreads().values()))
         limits = client.run(_memory_limit, on_error="ignore").values()
     local = Lattice.of(instance)
@@ -91,7 +91,7 @@ def lattice_for(instance: Instance, client: Client) -> Lattice:
 def sweep_all(client: Client, inputs: "SweepInput", writer: BlockWriter, report: Callable[[float], object]) -> None:
     """Write every box's block as it arrives. `report` gets the share done, on this thread, and may raise to stop."""
     arrivals: queue.SimpleQueue[int] = queue.SimpleQueue()
-    with _cluster_failures():
+    with cluster_failures():
         graph, blocks = _graph(inputs, client.nthreads())
         pending = dict(enumerate(client.get(graph, blocks, sync=False)))
     try:
@@ -99,13 +99,13 @@ def sweep_all(client: Client, inputs: "SweepInput", writer: BlockWriter, report:
             future.add_done_callback(lambda _, box=box: arrivals.put(box))
         while pending:
             report(1 - len(pending) / len(blocks))
-            with _cluster_failures():
+            with cluster_failures():
                 try:
-                    box = arrivals.get(timeout=_POLL_SECONDS)
+                    box = arrivals.get(timeout=POLL_SECONDS)
                 except queue.Empty:
                     _await_a_worker(client)
                     continue
-                block, pieces = _fetch(client, pending[box])
+                block, pieces = fetch(client, pending[box])
             pending.pop(box).release()
             writer.add(box, block, pieces)
     finally:
@@ -125,7 +125,7 @@ def _graph(inputs: "SweepInput", threads: Mapping[str, int]) -> tuple[Any, list[
         (sweep, box): (_sweep, shared, box, *((face, source, chain) for chain, source in lattice.sources(box)))
         for box in boxes
     }
-    others: dict[Any, Any] = {shared: (_WorkerState, pickle.dumps(inputs), _code_digest())}
+    others: dict[Any, Any] = {shared: (_WorkerState, pickle.dumps(inputs), code_digest())}
     for box in boxes:
         others[block, box] = (_take_block, (sweep, box))
         for chain, _ in lattice.consumers(box):
@@ -160,9 +160,7 @@ def _sweep(shared: _WorkerState, box: int, *faces: "Face") -> "SweptBox":
 
     mine = shared.per_thread
     if not hasattr(mine, "sweeper"):
-        # Checked where the work is done, because workers may join at any time.
-        if shared.code_digest != _code_digest():
-            raise InputError(f"A worker's copy of famsched has other code than this one. {_SAME_VERSIONS}")
+        require_same_code(shared.code_digest)
         mine.inputs = pickle.loads(shared.inputs)
         mine.sweeper = Sweeper(mine.inputs)
     sweeper: Sweeper = mine.sweeper
@@ -183,8 +181,14 @@ def _memory_limit(dask_worker: Any) -> int | None:
     return limit
 
 
+def require_same_code(digest: str) -> None:
+    """Checked where the work is done, because workers may join at any time."""
+    if digest != code_digest():
+        raise InputError(f"A worker's copy of famsched has other code than this one. {_SAME_VERSIONS}")
+
+
 @functools.cache
-def _code_digest() -> str:
+def code_digest() -> str:
     """Two installs from git can differ under one version number. Workers run code of many layers, so all counts."""
     package = Path(__file__).parents[2]
     texts = (module.read_text(encoding="utf-8") for module in sorted(package.rglob("*.py"), key=Path.as_posix))
@@ -261,7 +265,7 @@ def _await_a_worker(client: Client) -> None:
                 f"The cluster has had no worker for {WORKERLESS_SECONDS:g} seconds. "
                 f"Start some with: dask worker {client.scheduler.address}"
             )
-        time.sleep(_POLL_SECONDS)
+        time.sleep(POLL_SECONDS)
 
 
 def _check_versions(client: Client) -> None:
@@ -287,18 +291,17 @@ def _check_versions(client: Client) -> None:
         raise InputError(" ".join([*lines, _SAME_VERSIONS]))
 
 
-def _fetch(client: Client, future: Any) -> tuple[Block, int]:
-    """A finished block. If its worker has died since, this waits until another has computed it again."""
+def fetch(client: Client, future: Any) -> Any:
+    """A task's result. If its worker has died since, this waits until another has computed it again."""
     while True:
         try:
-            result: tuple[Block, int] = future.result(timeout=WORKERLESS_SECONDS)
-            return result
+            return future.result(timeout=WORKERLESS_SECONDS)
         except TimeoutError:
             _await_a_worker(client)
 
 
 @contextmanager
-def _cluster_failures() -> Iterator[None]:
+def cluster_failures() -> Iterator[None]:
     """Put Dask's failures in the user's terms. Writing the file stays outside: a full disk is no network fault."""
     from distributed import KilledWorker
 

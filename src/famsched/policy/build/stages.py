@@ -11,14 +11,16 @@ import numpy as np
 from famsched.instance import Instance
 from famsched.model.disturbances import Disturbances
 from famsched.model.problem import Problem
+from famsched.policy.build.cluster_stages import StageSweep, shared_with
 from famsched.policy.build.risk import Risk
-from famsched.policy.engines.graph import Engine, Graph, Ragged, every_node
+from famsched.policy.engines.graph import Engine, Found, Graph, Ragged, every_node
 from famsched.policy.engines.staged import StagedEngine
 from famsched.policy.table.blocks import seal
 from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.keyed import ARRAYS, KeyedTable
 from famsched.policy.table.keys import Keys
 from famsched.policy.table.storage import BlockWriter, keyed_table
+from famsched.runtime.compiling import prepare
 from famsched.runtime.workers import Workers
 
 _LEAST_ROWS, _MOST_ROWS = 10_000, 500_000  # of the costs-to-go that a part reads
@@ -45,20 +47,31 @@ Sweep = Callable[[Graph, Engine, Callable[[float], object]], Swept]
 
 @contextmanager
 def sweeping(threads: int, cluster: Any = None) -> Iterator[Sweep]:
+    """A cluster that cannot be used is refused on entry. It gives the same results as the threads, bit for bit."""
     with closing(Workers(threads, math.inf)) as workers:
-        yield partial(_sweep_here, workers)
+        here = partial(_stage_here, workers)
+        if cluster is None:
+            yield partial(_sweep, here)
+        else:
+            with shared_with(cluster, here, partial(prepare, exercise_kernels)) as shared:
+                yield partial(_sweep, shared)
 
 
-def _sweep_here(workers: Workers, graph: Graph, engine: Engine, report: Callable[[float], object]) -> Swept:
+def _stage_here(workers: Workers, graph: Graph, engine: Engine, stage: int, later: Ragged, poll: object) -> list[Found]:
+    rounds = math.ceil(len(later.rows) / _MOST_ROWS / workers.threads)
+    count = max(min(len(later.rows) // _LEAST_ROWS, rounds * workers.threads), 1)
+    return workers.map(partial(engine.sweep, later=later), list(graph.parts(stage, count)))
+
+
+def _sweep(sweep_stage: StageSweep, graph: Graph, engine: Engine, report: Callable[[float], object]) -> Swept:
     states = graph.states[graph.stages]
     finished = int(states[-1] - states[-2])
     later, pieces, held = engine.finished(finished), 0, 0
     rules, knots = [Ragged.room(finished, 0, 3)], [Ragged.room(finished, 0, 2)]
     for stage in reversed(range(len(graph.stages) - 2)):
-        report(1 - states[stage + 1] / states[-1])
-        rounds = math.ceil(len(later.rows) / _MOST_ROWS / workers.threads)
-        count = max(min(len(later.rows) // _LEAST_ROWS, rounds * workers.threads), 1)
-        found = workers.map(partial(engine.sweep, later=later), list(graph.parts(stage, count)))
+        poll = partial(report, 1 - states[stage + 1] / states[-1])
+        poll()
+        found = sweep_stage(graph, engine, stage, later, poll)
         held = max(held, later.rows.nbytes + 2 * sum(each.costs.rows.nbytes for each in found))
         later = Ragged.joined([each.costs for each in found])
         pieces += len(later.rows)
