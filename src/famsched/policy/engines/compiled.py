@@ -12,8 +12,9 @@ import numpy as np
 
 from famsched.instance import Instance
 from famsched.instance.arrays import Floats, Ints
-from famsched.policy.engines.lemmas import Codes, Pieces, at, put, split_off_rules
-from famsched.policy.engines.steps import COLUMN, END, FIRST, TASK, Scratch, Tasks, choose, offer, spare_area
+from famsched.policy.engines.envelope import room_for, split_off_rules
+from famsched.policy.engines.lemmas import Codes, Pieces, at, put
+from famsched.policy.engines.steps import COLUMN, END, FIRST, TASK, Scratch, Tasks, choose, offer
 from famsched.policy.table.blocks import FAR, Block, pack_block
 from famsched.policy.table.lattice import Lattice
 from famsched.runtime.jit import kernel
@@ -205,17 +206,18 @@ def _sweep(
                     heir = chain
             if heir < 0 and all_done:
                 continue
-            first, end, time, cost = choose(tasks, room, chains, row)
-            if first < 0 or end - first > capacity:
+            runs = choose(tasks, room, chains, row)
+            most = room_for(room.runs, runs)
+            if runs < 0 or most > capacity:
                 return _NEEDS_ROWS, 0
-            if rule + end - first > len(rule_codes):
+            if rule + most > len(rule_codes):
                 return _NEEDS_RULES, 0
             while state <= node * row_stride + row:
                 offsets[state] = rule
                 state += 1
-            out = counters[SLOT, heir] * capacity if heir >= 0 else spare_area(room, first)
+            out = counters[SLOT, heir] * capacity if heir >= 0 else room.first
             out_end, rule = split_off_rules(
-                table, first, end, time, cost, out, room.targets, room.codes, rules, rule_codes, rule
+                table, room.runs, runs, out, room.targets, room.codes, rules, rule_codes, rule
             )
             if not all_left:
                 put(table, out, FAR, 0.0, 0.0, 0)

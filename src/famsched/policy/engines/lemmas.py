@@ -16,11 +16,11 @@ from famsched.instance.arrays import Floats, Ints
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.jit import inline, part
 
-ROW = np.dtype([("until", "f8"), ("base", "f8"), ("slope", "f8"), ("tag", "i8")], align=True)
+ROW = np.dtype([("until", "f8"), ("base", "f8"), ("slope", "f8"), ("tag", "f8")], align=True)
 Pieces = NDArray[np.void]
 Codes = NDArray[np.uint32]  # each is 2 × chain + waits
 
-_TOLERANCE = 1e-13
+TOLERANCE = 1e-13
 
 
 @inline
@@ -30,15 +30,15 @@ def at(table: Pieces, row: int) -> Any:
 
 
 @inline
-def put(table: Pieces, row: int, until: float, base: float, slope: float, tag: int) -> None:
+def put(table: Pieces, row: int, until: float, base: float, slope: float, tag: float) -> None:
     piece = at(table, row)
     piece.until, piece.base, piece.slope, piece.tag = until, base, slope, tag
 
 
 @inline
-def _order(base: float, slope: float, other_base: float, other_slope: float, time: float) -> int:
+def order(base: float, slope: float, other_base: float, other_slope: float, time: float) -> int:
     """−1, 0 or 1 as the first line is below, level with or above the other at `time`, give or take rounding."""
-    noise = _TOLERANCE * (abs(base) + abs(other_base) + (abs(slope) + abs(other_slope)) * abs(time))
+    noise = TOLERANCE * (abs(base) + abs(other_base) + (abs(slope) + abs(other_slope)) * abs(time))
     excess = (base - other_base) + (slope - other_slope) * time
     return (excess > noise) - (excess < -noise)
 
@@ -46,8 +46,8 @@ def _order(base: float, slope: float, other_base: float, other_slope: float, tim
 @inline
 def _holds_until(base: float, slope: float, other_base: float, other_slope: float, left: float, right: float) -> float:
     """How far into (left, right] the first line, which is the steeper, stays no higher than the other."""
-    starts = _order(base, slope, other_base, other_slope, left)
-    if starts <= 0 and _order(base, slope, other_base, other_slope, right) <= 0:
+    starts = order(base, slope, other_base, other_slope, left)
+    if starts <= 0 and order(base, slope, other_base, other_slope, right) <= 0:
         return right
     return left if starts >= 0 else min(max((other_base - base) / (slope - other_slope), left), right)
 
@@ -86,7 +86,7 @@ def suffix_minimum(table: Pieces, first: int, end: int, out_end: int) -> int:
         row = at(table, index)
         right, base, slope = row.until, row.base, row.slope
         left = at(table, index - 1).until if index > first else -FAR
-        if least == np.inf or _order(base, slope, least, 0.0, right) <= 0:
+        if least == np.inf or order(base, slope, least, 0.0, right) <= 0:
             least, least_time = base + slope * right, right
             rises_until = right if slope >= 0 else left
         elif slope > 0:
@@ -109,7 +109,7 @@ def _is_valley(table: Pieces, index: int, end: int, steep: float) -> bool:
     row, after = at(table, index), at(table, index + 1)
     if index + 1 == end:
         return bool(row.until < FAR)
-    return bool(after.slope >= steep or _order(after.base, after.slope, row.base, row.slope, row.until) > 0)
+    return bool(after.slope >= steep or order(after.base, after.slope, row.base, row.slope, row.until) > 0)
 
 
 @part
@@ -133,7 +133,7 @@ def window_minimum(
     between them, which a monotone queue keeps. Each row's tag is the index of its action in `targets` and `codes`;
     those are filled from `action` on. Returns the row and the action after the last.
     """
-    steep = price * (1 - _TOLERANCE)  # where f is this steep, speeding up pays
+    steep = price * (1 - TOLERANCE)  # where f is this steep, speeding up pays
     full_price = price * (nominal - shortest)
     gentle_end = end  # past the last gentle row, only the left edge counts
     while gentle_end > first and at(table, gentle_end - 1).slope >= steep:
@@ -167,14 +167,14 @@ def window_minimum(
         if until <= left and has_valley:
             base, slope, chosen = valley_base, price, 3 * valley + 1
             until = _holds_until(base, slope, high_base, high_slope, left, right) if has_high else right
-            target, waits = valley_row.until, valley_row.tag
+            target, waits = valley_row.until, int(valley_row.tag)
         if until <= left and has_high:
             until, base, slope, chosen = right, high_base, high_slope, 3 * high + 2
             if next_valley < high:
                 next_valley = high
                 while next_valley + 1 < end and not _is_valley(table, next_valley, end, steep):
                     next_valley += 1
-            waits = high_row.tag
+            waits = int(high_row.tag)
             target = at(table, high if waits else next_valley).until
         if until > left:
             if target != last_target or waits != last_waits:
@@ -191,7 +191,7 @@ def window_minimum(
                 while head < tail:
                     rival = at(table, queue[tail - 1])
                     depth = rival.base + (rival.slope - price) * rival.until
-                    if _order(depth, price, high_row.base, high_slope, high_row.until) <= 0:
+                    if order(depth, price, high_row.base, high_slope, high_row.until) <= 0:
                         break
                     tail -= 1
                 queue[tail] = high
@@ -199,7 +199,7 @@ def window_minimum(
             high += 1
             continue
         if has_valley and valley == low:
-            passed, passed_waits = low_row.until, low_row.tag
+            passed, passed_waits = low_row.until, int(low_row.tag)
             head += 1
         low += 1
         if high >= gentle_end and head == tail and last_target == passed and last_waits == passed_waits:
@@ -235,109 +235,3 @@ def pin(table: Pieces, first: int, end: int, fee: float, slack: float) -> int:
     for index in range(first + 1, end):
         at(table, index).base += fee
     return end
-
-
-@part
-def lower_envelope(
-    table: Pieces,
-    one: int,
-    one_end: int,
-    one_time: float,
-    one_cost: float,
-    two: int,
-    two_end: int,
-    two_time: float,
-    two_cost: float,
-    out: int,
-) -> int:
-    """Lemma 4: the lower of two functions, each after its setup's time and cost, with the tags that attain it.
-
-    Ties go to the first. Writes from row `out`, and returns the row after the last.
-    """
-    # `one` is whichever function leads, so that the inner loop, which nearly all rows take, has nothing to choose.
-    left, source, swapped = -FAR, -1, False
-    while one < one_end and two < two_end:
-        lead, other = at(table, one), at(table, two)
-        one_base, one_slope = lead.base + lead.slope * one_time + one_cost, lead.slope
-        two_base, two_slope = other.base + other.slope * two_time + two_cost, other.slope
-        right = min(lead.until - one_time, other.until - two_time)
-        starts = _order(one_base, one_slope, two_base, two_slope, left)
-        ends = _order(one_base, one_slope, two_base, two_slope, right)
-        if starts * ends < 0:
-            left = min(max((two_base - one_base) / (one_slope - two_slope), left), right)
-            chosen = one if starts < 0 else two
-            out += chosen != source
-            base, slope = (one_base, one_slope) if starts < 0 else (two_base, two_slope)
-            put(table, out - 1, left, base, slope, at(table, chosen).tag)
-            source = chosen
-        if ends > 0 or (ends == 0 and (starts > 0 or (starts == 0 and swapped))):
-            one, one_end, one_time, one_cost, two, two_end, two_time, two_cost = (
-                two, two_end, two_time, two_cost, one, one_end, one_time, one_cost
-            )  # fmt: skip
-            lead, other, one_base, one_slope, swapped = other, lead, two_base, two_slope, not swapped
-        one_until, two_until = lead.until - one_time, other.until - two_time
-        offset = out - one - (one == source)
-        while True:
-            put(table, offset + one, right, one_base, one_slope, lead.tag)
-            left, source = right, one
-            one += one_until <= two_until
-            two += two_until <= one_until
-            if one == one_end or two == two_end:
-                break
-            lead, other = at(table, one), at(table, two)
-            one_until, two_until = lead.until - one_time, other.until - two_time
-            right = min(one_until, two_until)
-            one_base, one_slope = lead.base + lead.slope * one_time + one_cost, lead.slope
-            margin, gain = other.base + other.slope * two_time + two_cost - one_base, other.slope - one_slope
-            if min(margin + gain * left, margin + gain * right) <= 0:
-                break
-        out = offset + source + 1
-    if two < two_end:
-        one, one_end, one_time, one_cost = two, two_end, two_time, two_cost
-    for index in range(one, one_end):
-        row = at(table, index)
-        out += index != source
-        put(table, out - 1, row.until - one_time, row.base + row.slope * one_time + one_cost, row.slope, row.tag)
-    return out
-
-
-@part
-def split_off_rules(
-    table: Pieces,
-    first: int,
-    end: int,
-    time: float,
-    cost: float,
-    out: int,
-    targets: Floats,
-    codes: Codes,
-    rules: Floats,
-    rule_codes: Codes,
-    rule: int,
-) -> tuple[int, int]:
-    """Part a tagged function, after a setup's time and cost, into rules from `rule` on and pieces from row `out`.
-
-    A row that its left neighbour's line describes well enough joins it, which also removes slivers.
-    Returns the row and the rule after the last.
-    """
-    left, tag = -FAR, -1
-    base = slope = 0.0
-    for index in range(first, end):
-        row = at(table, index)
-        right, new_base, new_slope = row.until - time, row.base + row.slope * time + cost, row.slope
-        if right <= left:
-            continue
-        if tag < 0 or _order(base, slope, new_base, new_slope, right) or _order(base, slope, new_base, new_slope, left):
-            base, slope = new_base, new_slope
-            out += 1
-        if row.tag != tag:
-            if tag >= 0:
-                rules[rule - 1, 0] = left
-            tag = row.tag
-            rules[rule, 1], rule_codes[rule] = targets[tag], codes[tag]
-            rule += 1
-        put(table, out - 1, right, base, slope, 0)
-        left = right
-    if tag >= 0:
-        rules[rule - 1, 0] = left
-    return out, rule

@@ -7,9 +7,10 @@ import numpy as np
 
 from famsched.instance import Instance
 from famsched.instance.arrays import Floats, Ints
+from famsched.policy.engines.envelope import room_for, split_off_rules
 from famsched.policy.engines.graph import Found, Part, Ragged
-from famsched.policy.engines.lemmas import Codes, at, put, split_off_rules
-from famsched.policy.engines.steps import COLUMN, TASK, Scratch, Tasks, choose, offer, spare_area
+from famsched.policy.engines.lemmas import Codes, at, put
+from famsched.policy.engines.steps import COLUMN, TASK, Scratch, Tasks, choose, offer
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.jit import kernel
 
@@ -78,13 +79,11 @@ def _sweep(
             if action < 0:
                 return False
         for state in range(part.states[node], part.states[node + 1]):
-            first, end, time, cost = choose(tasks, room, count, part.row[state])
-            if first < 0:
+            runs = choose(tasks, room, count, part.row[state])
+            if runs < 0 or room_for(room.runs, runs) > room.size:
                 return False
-            out = spare_area(room, first)
-            end, size = split_off_rules(
-                table, first, end, time, cost, out, room.targets, room.codes, found, codes, zero
-            )
+            out = room.first
+            end, size = split_off_rules(table, room.runs, runs, out, room.targets, room.codes, found, codes, zero)
             piece, rule = costs.offsets[state], rules.offsets[state]
             if piece + end - out > len(costs.rows) or rule + size > len(rules.rows):
                 return False

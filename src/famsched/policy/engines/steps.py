@@ -12,7 +12,9 @@ import numpy as np
 from famsched.instance import Instance
 from famsched.instance.arrays import Arrays, Floats, Ints, to_arrays
 from famsched.policy.engines import lemmas
-from famsched.policy.engines.lemmas import ROW, Codes, Pieces
+from famsched.policy.engines.envelope import SPAN, Spans, close, lower_envelope
+from famsched.policy.engines.lanes import WIDTH
+from famsched.policy.engines.lemmas import ROW, Codes, Pieces, at
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.jit import inline
 
@@ -46,13 +48,17 @@ class Scratch(NamedTuple):
     queue: Ints  # of the sliding minimum
     targets: Floats  # this and the next: the actions that the pieces in the areas refer to
     codes: Codes
+    rivals: Spans  # the options after one row's setups
+    runs: Spans  # of their lower envelope
 
     @classmethod
     def of(cls, own_rows: int, size: int, options: int) -> "Scratch":
         # Pages that are never written cost nothing, so roomy areas are cheap.
         table = np.empty(own_rows + (2 * options + 2) * size, ROW)
         actions = np.empty(options * size), np.empty(options * size, np.uint32)
-        return cls(table, own_rows, size, np.zeros((4, options + 1), np.int64), np.empty(size, np.int64), *actions)
+        choice = np.empty(options, SPAN), np.empty(size, SPAN)
+        counters = np.zeros((4, options + 1), np.int64), np.empty(size, np.int64)
+        return cls(table, own_rows, size, *counters, *actions, *choice)
 
 
 @inline
@@ -63,7 +69,7 @@ def offer(tasks: Tasks, room: Scratch, option: int, chain: int, after: int, afte
     """
     arrays, table, task = tasks.arrays, room.table, room.options[TASK, option]
     piece, piece_end = arrays.curve_offsets[task], arrays.curve_offsets[task + 1]
-    if 12 * (after_end - after + 2 * (piece_end - piece)) + 2 > room.size:
+    if 12 * (after_end - after + 2 * (piece_end - piece)) + 2 * WIDTH > room.size:
         return -1
     ending, first = room.first, room.first + (option + 2) * room.size + 1
     ending_end = lemmas.add_curve(table, after, after_end, arrays.curves, piece, piece_end, arrays.waits[task], ending)
@@ -88,46 +94,35 @@ def offer(tasks: Tasks, room: Scratch, option: int, chain: int, after: int, afte
         first = lemmas.hold_until(table, first, end, arrays.release[task])
         if arrays.pin_fee[task] and first < end:
             end = lemmas.pin(table, first, end, arrays.pin_fee[task], tasks.pin_slack[task])
+    close(table, end)
     room.options[FIRST, option], room.options[END, option] = first, end
     return action
 
 
 @inline
-def choose(tasks: Tasks, room: Scratch, count: int, row: int) -> tuple[int, int, float, float]:
-    """J after setup row `row`, from the first `count` options: its rows, and a setup's time and cost still to apply.
+def choose(tasks: Tasks, room: Scratch, count: int, row: int) -> int:
+    """J after setup row `row`, from the first `count` options, as `room.runs`.
 
-    The first row is −1 if the areas are too small.
+    Returns the count of runs, or −1 if the areas are too small. The first area is then free.
     """
     arrays, table, options = tasks.arrays, room.table, room.options
-    first = end = room.first
-    time = cost = 0.0
+    rivals = count - count
     for option in range(count):
-        other, other_end, column = options[FIRST, option], options[END, option], options[COLUMN, option]
-        other_time, other_cost = arrays.setup_time[row, column], arrays.setup_cost[row, column]
+        first, end, column = options[FIRST, option], options[END, option], options[COLUMN, option]
+        time, cost = arrays.setup_time[row, column], arrays.setup_cost[row, column]
         if tasks.own_setups:
             task = options[TASK, option]
-            other_time, other_cost = other_time + arrays.own_time[task], other_cost + arrays.own_cost[task]
-            soonest = arrays.setup_release[task] + other_time
+            time, cost = time + arrays.own_time[task], cost + arrays.own_cost[task]
+            soonest = arrays.setup_release[task] + time
             if soonest > arrays.release[task]:  # this hold depends on the row, so it works on a copy
                 held = room.first + (count + option + 2) * room.size + 1
-                for index in range(other_end - other):
-                    table[held + index] = table[other + index]
-                other_end = held + other_end - other
-                other = lemmas.hold_until(table, held, other_end, soonest)
-        if other == other_end or other_cost == np.inf:
-            continue
-        if first == end:
-            first, end, time, cost = other, other_end, other_time, other_cost
-            continue
-        if 2 * (end - first + other_end - other) > room.size:
-            return -1, -1, 0.0, 0.0
-        out = spare_area(room, first)
-        end = lemmas.lower_envelope(table, first, end, time, cost, other, other_end, other_time, other_cost, out)
-        first, time, cost = out, 0.0, 0.0
-    return first, end, time, cost
-
-
-@inline
-def spare_area(room: Scratch, used: int) -> int:
-    """The first row of an area that holds neither an option nor the function that begins at `used`."""
-    return room.first + room.size * (used == room.first)
+                for index in range(end - first):
+                    table[held + index] = table[first + index]
+                end = held + end - first
+                first = lemmas.hold_until(table, held, end, soonest)
+                close(table, end)
+        if first < end and cost < np.inf:
+            rival = at(room.rivals, rivals)
+            rival.first, rival.end, rival.time, rival.cost, rival.until = first, end, time, cost, -FAR
+            rivals += 1
+    return lower_envelope(table, room.rivals, rivals, room.runs)

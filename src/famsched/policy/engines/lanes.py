@@ -1,0 +1,161 @@
+"""Eight floats at once, for kernels. LLVM maps them to whatever vectors the processor has, with the same results.
+
+Lanes take +, −, × and `abs`, with each other or with a float. A comparison gives an integer with a bit for each lane,
+which is also set where either side is NaN.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+ALL = (1 << WIDTH) - 1
+Lanes = Any
+
+_FIELDS = 4  # floats in a row of a table
+_FLOAT, _INDEX, _INTEGER = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_VECTOR, _ROWS = ir.VectorType(_FLOAT, WIDTH), ir.VectorType(_FLOAT, WIDTH * _FIELDS)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _picked(builder: Any, one: Any, other: Any, places: Any) -> Any:
+    """The elements at `places` in two vectors laid end to end."""
+    places = list(places)
+    return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(_INDEX, len(places)), places))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    vector = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INDEX(0))
+    return _picked(builder, vector, vector, [0] * WIDTH)
+
+
+def _define(function: Any, result: Any, emit: Callable[..., Any]) -> None:
+    """Teach Numba a function of two operands, of which at least one is lanes."""
+    pairs = (_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *(_spread(builder, value) for value in values))
+
+    def typer(one: Any, other: Any) -> Any:
+        return result if (one, other) in pairs else None
+
+    type_callable(function)(lambda context: typer)
+    for pair in pairs:
+        lower_builtin(function, *pair)(lower)
+
+
+def _bits(symbol: str) -> Callable[..., Any]:
+    return lambda builder, one, other: builder.zext(
+        builder.bitcast(builder.fcmp_unordered(symbol, one, other), ir.IntType(WIDTH)), _INTEGER
+    )
+
+
+def _chosen(symbol: str) -> Callable[..., Any]:
+    return lambda builder, one, other: builder.select(builder.fcmp_ordered(symbol, one, other), one, other)
+
+
+def lower(one: Lanes, other: Lanes) -> Lanes:
+    """`min` for each lane."""
+
+
+def higher(one: Lanes, other: Lanes) -> Lanes:
+    """`max` for each lane."""
+
+
+_define(operator.add, _LANES, ir.IRBuilder.fadd)
+_define(operator.sub, _LANES, ir.IRBuilder.fsub)
+_define(operator.mul, _LANES, ir.IRBuilder.fmul)
+_define(operator.lt, types.int64, _bits("<"))
+_define(operator.le, types.int64, _bits("<="))
+_define(operator.ne, types.int64, _bits("!="))
+_define(lower, _LANES, _chosen("<"))
+_define(higher, _LANES, _chosen(">"))
+type_callable(abs)(lambda context: lambda value: _LANES if value == _LANES else None)
+
+
+@lower_builtin(abs, _LANES)  # type: ignore[untyped-decorator]
+def _absolute(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    function = builder.module.declare_intrinsic(f"llvm.fabs.v{WIDTH}f64", fnty=ir.FunctionType(_VECTOR, [_VECTOR]))
+    return builder.call(function, values)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), _ROWS.as_pointer())
+
+
+def _load(typing_context: Any, table: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = builder.load(_address(context, builder, signature, values), align=8)
+        columns = [_picked(builder, rows, rows, range(field, WIDTH * _FIELDS, _FIELDS)) for field in range(_FIELDS)]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_LANES, _FIELDS)(table, types.int64), emit
+
+
+# The four columns of `WIDTH` rows of a table, from a row on.
+load: Callable[[Any, int], tuple[Lanes, Lanes, Lanes, Lanes]] = intrinsic(_load)
+
+
+def _store(typing_context: Any, table: Any, row: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        columns = [_spread(builder, value) for value in values[2:]]
+        front, back = (_picked(builder, columns[field], columns[field + 1], range(2 * WIDTH)) for field in (0, 2))
+        places = (field * WIDTH + lane for lane in range(WIDTH) for field in range(_FIELDS))
+        rows = _picked(builder, front, back, places)
+        builder.store(rows, _address(context, builder, signature, values), align=8)
+
+    return types.void(table, types.int64, first, second, third, fourth), emit
+
+
+# The reverse of `load`. A column may be one float.
+store: Callable[[Any, int, Lanes, Lanes, Lanes, Lanes], None] = intrinsic(_store)
+
+
+def _preceded(typing_context: Any, first: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _picked(builder, _spread(builder, values[0]), values[1], range(WIDTH - 1, 2 * WIDTH - 1))
+
+    return _LANES(types.float64, _LANES), emit
+
+
+# For each lane, the one before it. The first lane gets the given float.
+preceded: Callable[[float, Lanes], Lanes] = intrinsic(_preceded)
+
+
+def _lane(typing_context: Any, lanes: Any, index: Any) -> Any:
+    return types.float64(_LANES, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
+
+
+# One of the lanes.
+lane: Callable[[Lanes, int], float] = intrinsic(_lane)
+
+
+def _count(typing_context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, values: builder.ctpop(*values)
+
+
+# How many bits are set.
+count: Callable[[int], int] = intrinsic(_count)
+
+
+def _first(typing_context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(*values, ir.IntType(1)(0))
+
+
+# The place of the lowest bit that is set.
+first: Callable[[int], int] = intrinsic(_first)
