@@ -21,8 +21,6 @@ from famsched.runtime.jit import inline, part
 SPAN = np.dtype([("first", "i8"), ("end", "i8"), ("time", "f8"), ("cost", "f8"), ("until", "f8")], align=True)
 Spans = NDArray[np.void]
 
-_TINY = 1e-300
-
 
 @inline
 def close(table: Pieces, end: int) -> None:
@@ -69,8 +67,7 @@ def _first_doubt(table: Pieces, one: int, lead: Any, two: int, rival: Any, bias:
         ends, bases, slopes, _ = load(table, two)
         ends = ends - time
         starts = preceded(left, ends)
-        noise = (abs(bases) + abs(slopes) * lower(abs(starts), abs(ends)) + _TINY) * bias
-        bases = bases + slopes * time + cost + noise
+        bases = (bases + abs(bases) * bias) + (slopes * time + cost)
         for index in range(WIDTH):
             row = at(table, one + index)
             since, until = higher(starts, left), lower(ends, row.until)
@@ -187,7 +184,7 @@ def split_off_rules(
             above, gains = old_bases - bases, old_slopes - slopes
             joins = abs(above + gains * rights) <= (sizes + steepness * abs(rights)) * TOLERANCE
             joins &= abs(above + gains * lefts) <= (sizes + steepness * abs(lefts)) * TOLERANCE
-            empty = (rights <= lefts) | -1 << min(end - index, WIDTH)
+            empty = (rights <= lefts) | lanes.from_lane(end - index)
             store(table, out, rights, bases, slopes, 0.0)
             plain = lanes.first(joins | empty)
             joined = ~empty >> plain & 1

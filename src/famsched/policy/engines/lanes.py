@@ -12,6 +12,8 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from famsched.runtime.jit import inline
+
 WIDTH = 8
 ALL = (1 << WIDTH) - 1
 Lanes = Any
@@ -159,3 +161,20 @@ def _first(typing_context: Any, bits: Any) -> Any:
 
 # The place of the lowest bit that is set.
 first: Callable[[int], int] = intrinsic(_first)
+
+
+def _length(typing_context: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sub(_INTEGER(64), builder.ctlz(*values, ir.IntType(1)(0)))
+
+    return types.int64(types.int64), emit
+
+
+# The place after the highest bit that is set.
+length: Callable[[int], int] = intrinsic(_length)
+
+
+@inline
+def from_lane(index: int) -> int:
+    """The bits of lane `index` and of all after it, with every bit beyond the lanes."""
+    return -1 << min(index, WIDTH)

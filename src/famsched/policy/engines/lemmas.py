@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
+from famsched.policy.engines import lanes
+from famsched.policy.engines.lanes import ALL, WIDTH, load, lower, store
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.jit import inline, part
 
@@ -63,14 +65,15 @@ def add_curve(
     for index in range(piece, stop):
         until, base, slope = min(curves[index, 0], FAR), curves[index, 1], curves[index, 2]
         while first < end:
-            row = at(table, first)
-            row_until = row.until
-            put(table, out, min(row_until, until), row.base + base, row.slope + slope, 0)
-            out += 1
-            if row_until >= until:
-                first += row_until == until and not closed
+            ends, bases, slopes, _ = load(table, first)
+            store(table, out, lower(ends, until), bases + base, slopes + slope, 0.0)
+            stops = ((until <= ends) | lanes.from_lane(end - 1 - first)) & ALL
+            if stops:
+                last = first + lanes.first(stops)
+                out += last + 1 - first
+                first = last + (at(table, last).until < until or (at(table, last).until == until and not closed))
                 break
-            first += 1
+            first, out = first + WIDTH, out + WIDTH
     return out
 
 
@@ -135,9 +138,10 @@ def window_minimum(
     """
     steep = price * (1 - TOLERANCE)  # where f is this steep, speeding up pays
     full_price = price * (nominal - shortest)
-    gentle_end = end  # past the last gentle row, only the left edge counts
-    while gentle_end > first and at(table, gentle_end - 1).slope >= steep:
-        gentle_end -= 1
+    gentle_end = first  # past the last gentle row, only the left edge counts
+    for group in range(first, end, WIDTH):
+        gentle = (load(table, group)[2] < steep) & ~lanes.from_lane(end - group)
+        gentle_end = group + lanes.length(gentle) if gentle else gentle_end
     low = high = first  # the rows under the window's left and right edge
     next_valley = first - 1
     head = tail = 0
@@ -184,6 +188,21 @@ def window_minimum(
             out += chosen != source
             put(table, out - 1, until, base, slope, action - 1)
             left, source = until, chosen
+            # Once the left edge has lost, nothing before the winner can win again.
+            if chosen == 3 * high + 2:
+                at(table, out - 1).until = left = high_until
+                while not waits and high < next_valley and not at(table, high + 1).tag:
+                    row = at(table, high + 1)
+                    left, high = row.until - nominal, high + 1
+                    put(table, out, left, row.base + row.slope * nominal, row.slope, action - 1)
+                    out += 1
+                low, head, tail = high, 0, int(high == next_valley)
+                queue[0] = high
+                high += 1
+                continue
+            if chosen == 3 * valley + 1 and low < valley:
+                low = valley
+                continue
             if until < right:
                 continue
         if high_until <= low_until:
@@ -205,12 +224,14 @@ def window_minimum(
         if high >= gentle_end and head == tail and last_target == passed and last_waits == passed_waits:
             # Most rows of most functions: the rest is run at full speed.
             while low < end:
-                row = at(table, low)
-                if row.tag:
+                ends, bases, slopes, tags = load(table, low)
+                store(table, out, ends - shortest, bases + slopes * shortest + full_price, slopes, action - 1.0)
+                stops = ((tags != 0.0) | lanes.from_lane(end - low)) & ALL
+                if stops:
+                    low, out = low + lanes.first(stops), out + lanes.first(stops)
                     break
-                left = row.until - shortest
-                put(table, out, left, row.base + row.slope * shortest + full_price, row.slope, action - 1)
-                low, out = low + 1, out + 1
+                low, out = low + WIDTH, out + WIDTH
+            left = max(left, at(table, low - 1).until - shortest)
     return out, action
 
 
