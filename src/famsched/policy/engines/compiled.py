@@ -13,7 +13,7 @@ import numpy as np
 from famsched.instance import Instance
 from famsched.instance.arrays import Floats, Ints
 from famsched.policy.engines.envelope import room_for, split_off_rules
-from famsched.policy.engines.lemmas import Codes, Pieces, at, put
+from famsched.policy.engines.lemmas import Codes, Pieces, at, copy_rows, put
 from famsched.policy.engines.steps import COLUMN, END, FIRST, TASK, Scratch, Tasks, choose, offer
 from famsched.policy.table.blocks import FAR, Block, pack_block
 from famsched.policy.table.lattice import Lattice
@@ -148,11 +148,10 @@ def _move_face(table: Pieces, capacity: int, sizes: Ints, first: int, end: int, 
         if sizes[slot] > capacity:
             return False
         for index in range(slot * capacity, slot * capacity + sizes[slot]):
-            row = at(table, index)
             if inward:
-                row.until, row.base, row.slope = pieces[packed, 0], pieces[packed, 1], pieces[packed, 2]
+                put(table, index, pieces[packed, 0], pieces[packed, 1], pieces[packed, 2], 0)
             else:
-                pieces[packed, 0], pieces[packed, 1], pieces[packed, 2] = row.until, row.base, row.slope
+                pieces[packed, 0], pieces[packed, 1], pieces[packed, 2], _ = at(table, index)
             packed += 1
     return True
 
@@ -226,8 +225,8 @@ def _sweep(
             for chain in range(chains):
                 if counters[DONE, chain] and chain_rows[chain] == row:
                     sizes[counters[SLOT, chain]] = out_end - out
-                    for index in range(out_end - out if chain != heir else 0):
-                        table[counters[SLOT, chain] * capacity + index] = table[out + index]
+                    if chain != heir:
+                        copy_rows(table, out, out_end, counters[SLOT, chain] * capacity)
     while state < len(offsets):
         offsets[state] = rule
         state += 1

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats
 from famsched.policy.engines import lanes
-from famsched.policy.engines.lanes import ALL, WIDTH, higher, lane, load, lower, preceded, store
-from famsched.policy.engines.lemmas import TOLERANCE, Codes, Pieces, at, order
+from famsched.policy.engines.lanes import ALL, WIDTH, higher, lane, load, lower, preceded
+from famsched.policy.engines.lemmas import TAG, TOLERANCE, UNTIL, Codes, Pieces, at, lines, order, put_lines
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.jit import inline, part
 
@@ -23,16 +23,21 @@ Spans = NDArray[np.void]
 
 
 @inline
+def span(spans: Spans, index: int) -> Any:
+    return spans[np.uint64(index)]
+
+
+@inline
 def close(table: Pieces, end: int) -> None:
     """Follow a function with a group of endless rows that have no value. They stop every scan below."""
-    store(table, end, np.inf, np.nan, 0.0, 0.0)
+    put_lines(table, end, np.inf, np.nan, 0.0)
 
 
 @inline
 def _row_after(table: Pieces, row: int, time: float, left: float) -> int:
     """The first row from `row` on that lasts beyond `left`, after a setup's `time`."""
     while True:
-        passed = load(table, row)[0] - time <= left
+        passed = load(table, UNTIL, row) - time <= left
         if passed != ALL:
             return row + lanes.count(passed)
         row += WIDTH
@@ -64,7 +69,7 @@ def _first_doubt(table: Pieces, one: int, lead: Any, two: int, rival: Any, bias:
     time, cost = rival.time - lead.time, rival.cost - lead.cost
     left += lead.time
     while True:
-        ends, bases, slopes, _ = load(table, two)
+        ends, bases, slopes = lines(table, two)
         ends = ends - time
         starts = preceded(left, ends)
         bases = (bases + abs(bases) * bias) + (slopes * time + cost)
@@ -77,7 +82,7 @@ def _first_doubt(table: Pieces, one: int, lead: Any, two: int, rival: Any, bias:
                 return one + index, two + lanes.first(doubts)
             left = row.until
         reach = at(table, two + WIDTH - 1).until - time
-        one, two = one + lanes.count(load(table, one)[0] <= reach), two + lanes.count(ends <= left)
+        one, two = one + lanes.count(load(table, UNTIL, one) <= reach), two + lanes.count(ends <= left)
         left = min(left, reach)
 
 
@@ -113,17 +118,18 @@ def lower_envelope(table: Pieces, rivals: Spans, count: int, runs: Spans) -> int
     leader = made = 0
     runs[0] = rivals[0]
     while True:
-        lead = at(rivals, leader)
+        lead = span(rivals, leader)
         lead.until = np.inf
         waker, left = 0, np.inf
         for index in range(count):
-            if at(rivals, index).until < left:
-                waker, left = index, at(rivals, index).until
+            if span(rivals, index).until < left:
+                waker, left = index, span(rivals, index).until
         if left >= FAR:
-            at(runs, made).until = FAR
+            span(runs, made).until = FAR
             return made + 1
-        rival = at(rivals, waker)
-        rival.first = _row_after(table, rival.first, rival.time, left)
+        rival = span(rivals, waker)
+        while at(table, rival.first).until - rival.time <= left:
+            rival.first += 1
         if rival.first == rival.end:
             rival.until = np.inf
             continue
@@ -132,9 +138,9 @@ def lower_envelope(table: Pieces, rivals: Spans, count: int, runs: Spans) -> int
         if lead.first < lead.end:
             sign, right, crosses = _lower(table, lead.first, lead, rival.first, rival, left)
         if sign > 0 or (sign == 0 and waker < leader):
-            run = at(runs, made)
+            run = span(runs, made)
             run.end, run.until = min(lead.first + 1, lead.end), left
-            made += left > (at(runs, made - 1).until if made else -FAR)
+            made += left > (span(runs, made - 1).until if made else -FAR)
             if made == len(runs):
                 return -1
             runs[made] = rivals[waker]
@@ -150,7 +156,7 @@ def room_for(runs: Spans, count: int) -> int:
     """The rows, and the rules, that suffice to split `count` runs."""
     rows = WIDTH
     for number in range(count):
-        rows += at(runs, number).end - at(runs, number).first
+        rows += span(runs, number).end - span(runs, number).first
     return rows
 
 
@@ -174,10 +180,11 @@ def split_off_rules(
     left, tag = -FAR, -1.0
     base, slope = -FAR, 0.0
     for number in range(count):
-        run = at(runs, number)
+        run = span(runs, number)
         index, end, time, cost, until = run.first, run.end, run.time, run.cost, run.until
         while index < end:
-            rights, bases, slopes, tags = load(table, index)
+            rights, bases, slopes = lines(table, index)
+            tags = load(table, TAG, index)
             rights, bases = lower(rights - time, until), bases + slopes * time + cost
             lefts, old_bases, old_slopes = preceded(left, rights), preceded(base, bases), preceded(slope, slopes)
             sizes, steepness = abs(old_bases) + abs(bases), abs(old_slopes) + abs(slopes)
@@ -185,7 +192,7 @@ def split_off_rules(
             joins = abs(above + gains * rights) <= (sizes + steepness * abs(rights)) * TOLERANCE
             joins &= abs(above + gains * lefts) <= (sizes + steepness * abs(lefts)) * TOLERANCE
             empty = (rights <= lefts) | lanes.from_lane(end - index)
-            store(table, out, rights, bases, slopes, 0.0)
+            put_lines(table, out, rights, bases, slopes)
             plain = lanes.first(joins | empty)
             joined = ~empty >> plain & 1
             changes = (tags != preceded(tag, tags)) & ~(-1 << plain + joined)
@@ -204,7 +211,7 @@ def split_off_rules(
             left, base, slope = lane(lefts, plain), lane(old_bases, plain), lane(old_slopes, plain)
             index, out = index + plain + 1, out + plain
             if joined:
-                at(table, out - 1).until = left = lane(rights, plain)
+                table[UNTIL, out - 1] = left = lane(rights, plain)
     if tag >= 0:
         rules[rule - 1, 0] = left
     return out, rule

@@ -18,9 +18,8 @@ WIDTH = 8
 ALL = (1 << WIDTH) - 1
 Lanes = Any
 
-_FIELDS = 4  # floats in a row of a table
 _FLOAT, _INDEX, _INTEGER = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-_VECTOR, _ROWS = ir.VectorType(_FLOAT, WIDTH), ir.VectorType(_FLOAT, WIDTH * _FIELDS)
+_VECTOR = ir.VectorType(_FLOAT, WIDTH)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -96,36 +95,31 @@ def _absolute(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _ROWS.as_pointer())
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    place = builder.add(builder.mul(values[1], builder.extract_value(array.shape, 1)), values[2])
+    return builder.bitcast(builder.gep(array.data, [place]), _VECTOR.as_pointer())
 
 
-def _load(typing_context: Any, table: Any, row: Any) -> Any:
+def _load(typing_context: Any, array: Any, line: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = builder.load(_address(context, builder, signature, values), align=8)
-        columns = [_picked(builder, rows, rows, range(field, WIDTH * _FIELDS, _FIELDS)) for field in range(_FIELDS)]
-        return context.make_tuple(builder, signature.return_type, columns)
+        return builder.load(_address(context, builder, signature, values), align=8)
 
-    return types.UniTuple(_LANES, _FIELDS)(table, types.int64), emit
+    return _LANES(array, types.int64, types.int64), emit
 
 
-# The four columns of `WIDTH` rows of a table, from a row on.
-load: Callable[[Any, int], tuple[Lanes, Lanes, Lanes, Lanes]] = intrinsic(_load)
+# array[line, start : start + WIDTH], of a contiguous array of floats.
+load: Callable[[Any, int, int], Lanes] = intrinsic(_load)
 
 
-def _store(typing_context: Any, table: Any, row: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+def _store(typing_context: Any, array: Any, line: Any, start: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        columns = [_spread(builder, value) for value in values[2:]]
-        front, back = (_picked(builder, columns[field], columns[field + 1], range(2 * WIDTH)) for field in (0, 2))
-        places = (field * WIDTH + lane for lane in range(WIDTH) for field in range(_FIELDS))
-        rows = _picked(builder, front, back, places)
-        builder.store(rows, _address(context, builder, signature, values), align=8)
+        builder.store(_spread(builder, values[3]), _address(context, builder, signature, values), align=8)
 
-    return types.void(table, types.int64, first, second, third, fourth), emit
+    return types.void(array, types.int64, types.int64, _LANES if lanes == _LANES else types.float64), emit
 
 
-# The reverse of `load`. A column may be one float.
-store: Callable[[Any, int, Lanes, Lanes, Lanes, Lanes], None] = intrinsic(_store)
+# The reverse of `load`. It also takes one float for all lanes.
+store: Callable[[Any, int, int, Lanes], None] = intrinsic(_store)
 
 
 def _preceded(typing_context: Any, first: Any, lanes: Any) -> Any:

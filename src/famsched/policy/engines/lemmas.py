@@ -7,34 +7,62 @@ Only values are compared with a tolerance, never times, so a jump stays exactly 
 data every intercept and slope is exact too, and only the crossings of two lines are rounded.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from famsched.instance.arrays import Floats, Ints
 from famsched.policy.engines import lanes
-from famsched.policy.engines.lanes import ALL, WIDTH, load, lower, store
+from famsched.policy.engines.lanes import ALL, WIDTH, Lanes, load, lower, store
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.jit import inline, part
 
-ROW = np.dtype([("until", "f8"), ("base", "f8"), ("slope", "f8"), ("tag", "f8")], align=True)
-Pieces = NDArray[np.void]
+UNTIL, BASE, SLOPE, TAG = range(4)
+Pieces = Floats  # [UNTIL to TAG, row], so that a group of rows loads as lanes
 Codes = NDArray[np.uint32]  # each is 2 × chain + waits
 
 TOLERANCE = 1e-13
 
 
+class Row(NamedTuple):
+    until: float
+    base: float
+    slope: float
+    tag: float
+
+
 @inline
-def at(table: Pieces, row: int) -> Any:
+def at(table: Pieces, row: int) -> Row:
     """A row. An unsigned index spares Numba's test for a negative one."""
-    return table[np.uint64(row)]
+    place = np.uint64(row)
+    return Row(table[UNTIL, place], table[BASE, place], table[SLOPE, place], table[TAG, place])
 
 
 @inline
 def put(table: Pieces, row: int, until: float, base: float, slope: float, tag: float) -> None:
-    piece = at(table, row)
-    piece.until, piece.base, piece.slope, piece.tag = until, base, slope, tag
+    place = np.uint64(row)
+    table[UNTIL, place], table[BASE, place], table[SLOPE, place], table[TAG, place] = until, base, slope, tag
+
+
+@inline
+def lines(table: Pieces, row: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The ends, intercepts and slopes of the group of rows from `row` on."""
+    return load(table, UNTIL, row), load(table, BASE, row), load(table, SLOPE, row)
+
+
+@inline
+def put_lines(table: Pieces, row: int, ends: Lanes, bases: Lanes, slopes: Lanes) -> None:
+    store(table, UNTIL, row, ends)
+    store(table, BASE, row, bases)
+    store(table, SLOPE, row, slopes)
+
+
+@inline
+def copy_rows(table: Pieces, first: int, end: int, out: int) -> None:
+    for index in range(first, end):
+        until, base, slope, tag = at(table, index)
+        put(table, out + index - first, until, base, slope, tag)
 
 
 @inline
@@ -65,8 +93,9 @@ def add_curve(
     for index in range(piece, stop):
         until, base, slope = min(curves[index, 0], FAR), curves[index, 1], curves[index, 2]
         while first < end:
-            ends, bases, slopes, _ = load(table, first)
-            store(table, out, lower(ends, until), bases + base, slopes + slope, 0.0)
+            ends, bases, slopes = lines(table, first)
+            put_lines(table, out, lower(ends, until), bases + base, slopes + slope)
+            store(table, TAG, out, 0.0)
             stops = ((until <= ends) | lanes.from_lane(end - 1 - first)) & ALL
             if stops:
                 last = first + lanes.first(stops)
@@ -140,7 +169,7 @@ def window_minimum(
     full_price = price * (nominal - shortest)
     gentle_end = first  # past the last gentle row, only the left edge counts
     for group in range(first, end, WIDTH):
-        gentle = (load(table, group)[2] < steep) & ~lanes.from_lane(end - group)
+        gentle = (load(table, SLOPE, group) < steep) & ~lanes.from_lane(end - group)
         gentle_end = group + lanes.length(gentle) if gentle else gentle_end
     low = high = first  # the rows under the window's left and right edge
     next_valley = first - 1
@@ -190,7 +219,7 @@ def window_minimum(
             left, source = until, chosen
             # Once the left edge has lost, nothing before the winner can win again.
             if chosen == 3 * high + 2:
-                at(table, out - 1).until = left = high_until
+                table[UNTIL, out - 1] = left = high_until
                 while not waits and high < next_valley and not at(table, high + 1).tag:
                     row = at(table, high + 1)
                     left, high = row.until - nominal, high + 1
@@ -224,8 +253,10 @@ def window_minimum(
         if high >= gentle_end and head == tail and last_target == passed and last_waits == passed_waits:
             # Most rows of most functions: the rest is run at full speed.
             while low < end:
-                ends, bases, slopes, tags = load(table, low)
-                store(table, out, ends - shortest, bases + slopes * shortest + full_price, slopes, action - 1.0)
+                ends, bases, slopes = lines(table, low)
+                tags = load(table, TAG, low)
+                put_lines(table, out, ends - shortest, bases + slopes * shortest + full_price, slopes)
+                store(table, TAG, out, action - 1.0)
                 stops = ((tags != 0.0) | lanes.from_lane(end - low)) & ALL
                 if stops:
                     low, out = low + lanes.first(stops), out + lanes.first(stops)
@@ -251,8 +282,8 @@ def hold_until(table: Pieces, first: int, end: int, release: float) -> int:
 def pin(table: Pieces, first: int, end: int, fee: float, slack: float) -> int:
     """After `hold_until`: a later start costs `fee` more. Returns the row after the last."""
     if fee == np.inf:
-        at(table, first).until += slack
+        table[UNTIL, first] += slack
         return first + 1
     for index in range(first + 1, end):
-        at(table, index).base += fee
+        table[BASE, index] += fee
     return end

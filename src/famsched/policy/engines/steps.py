@@ -12,9 +12,9 @@ import numpy as np
 from famsched.instance import Instance
 from famsched.instance.arrays import Arrays, Floats, Ints, to_arrays
 from famsched.policy.engines import lemmas
-from famsched.policy.engines.envelope import SPAN, Spans, close, lower_envelope
+from famsched.policy.engines.envelope import SPAN, Spans, close, lower_envelope, span
 from famsched.policy.engines.lanes import WIDTH
-from famsched.policy.engines.lemmas import ROW, Codes, Pieces, at
+from famsched.policy.engines.lemmas import Codes, Pieces
 from famsched.policy.table.blocks import FAR
 from famsched.runtime.jit import inline
 
@@ -54,7 +54,7 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, own_rows: int, size: int, options: int) -> "Scratch":
         # Pages that are never written cost nothing, so roomy areas are cheap.
-        table = np.empty(own_rows + (2 * options + 2) * size, ROW)
+        table = np.empty((4, own_rows + (2 * options + 2) * size))
         actions = np.empty(options * size), np.empty(options * size, np.uint32)
         choice = np.empty(options, SPAN), np.empty(size, SPAN)
         counters = np.zeros((4, options + 1), np.int64), np.empty(size, np.int64)
@@ -116,13 +116,12 @@ def choose(tasks: Tasks, room: Scratch, count: int, row: int) -> int:
             soonest = arrays.setup_release[task] + time
             if soonest > arrays.release[task]:  # this hold depends on the row, so it works on a copy
                 held = room.first + (count + option + 2) * room.size + 1
-                for index in range(end - first):
-                    table[held + index] = table[first + index]
+                lemmas.copy_rows(table, first, end, held)
                 end = held + end - first
                 first = lemmas.hold_until(table, held, end, soonest)
                 close(table, end)
         if first < end and cost < np.inf:
-            rival = at(room.rivals, rivals)
+            rival = span(room.rivals, rivals)
             rival.first, rival.end, rival.time, rival.cost, rival.until = first, end, time, cost, -FAR
             rivals += 1
     return lower_envelope(table, room.rivals, rivals, room.runs)
