@@ -26,6 +26,7 @@ OnProgress = Callable[[float], object]
 
 _log = logging.getLogger("famsched")
 _WORTH_ANNOUNCING = 1.0  # seconds
+_BRIEF = 0.02  # seconds
 _MOST_CHAINS = 40  # each doubles the states at least
 _INSTANT = 0.4  # seconds in which the exact engine is done before Numba would have loaded
 
@@ -74,7 +75,7 @@ def build(
         elif cluster is not None:
             policy = _build_on_cluster(instance, cluster, path, report)
         else:
-            policy = _build_here(instance, lattice, threads, budget, path, report)
+            policy = _build_here(instance, lattice, threads, budget, path, report, brief=needs.seconds < _BRIEF)
     except MemoryError:
         raise out_of_memory(budget) from None
     report(1.0)
@@ -82,7 +83,14 @@ def build(
 
 
 def _build_here(
-    instance: Instance, lattice: Lattice, threads: int, budget: float, path: PathLike | None, report: OnProgress
+    instance: Instance,
+    lattice: Lattice,
+    threads: int,
+    budget: float,
+    path: PathLike | None,
+    report: OnProgress,
+    *,
+    brief: bool,
 ) -> TabularPolicy:
     from famsched.policy.build.checkpoints import PartialFile
     from famsched.policy.build.threads import ThreadedBuild
@@ -92,7 +100,8 @@ def _build_here(
     if path is None:
 
         def fill(writer: BlockWriter) -> None:
-            ThreadedBuild(inputs, writer, budget).run(threads, lambda done: report(done / boxes), lambda: writer.size)
+            local = ThreadedBuild(inputs, writer, budget)
+            local.run(threads, lambda done: report(done / boxes), lambda: writer.size, brief)
 
         return _in_memory(instance, lattice, fill)
     with (

@@ -9,7 +9,7 @@ import numpy as np
 from famsched.instance import Instance
 from famsched.model.problem import Problem
 from famsched.policy.build.estimate import out_of_memory
-from famsched.policy.engines.compiled import Face, Sweeper, SweepInput, SweepStopped, SweptBox
+from famsched.policy.engines.compiled import Face, Sweeper, SweepInput, SweepStopped, SweptBox, is_compiled
 from famsched.policy.table.lattice import Lattice
 from famsched.policy.table.storage import BlockWriter
 
@@ -41,13 +41,18 @@ class ThreadedBuild:
         self._stop = np.zeros(1, np.int64)
         self._error: BaseException | None = None
 
-    def run(self, threads: int, on_poll: Callable[[int], object], held: Callable[[], int]) -> None:
-        """Calls `on_poll` with the count of boxes written, on the caller's thread, which stays free for Ctrl-C."""
-        boxes = self._inputs.lattice.box_count
-        workers = [threading.Thread(target=self._work, daemon=True) for _ in range(min(threads, boxes - self._written))]
+    def run(self, threads: int, on_poll: Callable[[int], object], held: Callable[[], int], brief: bool = False) -> None:
+        """Calls `on_poll` with the count of boxes written, on the caller's thread, which stays free for Ctrl-C.
+
+        A `brief` build should be over before the first poll, so there the caller is one of the threads.
+        """
+        workers = min(threads, self._inputs.lattice.box_count - self._written)
+        joins = brief and is_compiled()
         try:
-            for worker in workers:
-                worker.start()
+            for _ in range(workers - joins):
+                threading.Thread(target=self._work, daemon=True).start()
+            if joins:
+                self._work()
             while workers and not self._over.wait(_POLL_SECONDS):
                 if self._face_bytes + held() > self._budget:
                     raise out_of_memory(self._budget)

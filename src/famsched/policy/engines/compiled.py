@@ -140,6 +140,11 @@ class Sweeper:
         return Face(sizes, pieces)
 
 
+def is_compiled() -> bool:
+    """Whether a sweep would start at once in this process."""
+    return bool(getattr(_sweep, "signatures", None))
+
+
 @kernel
 def _move_face(table: Pieces, capacity: int, sizes: Ints, first: int, end: int, pieces: Floats, inward: bool) -> bool:
     """Copy between slots and a packed face. False if a slot is too small."""
