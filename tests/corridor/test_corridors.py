@@ -52,7 +52,9 @@ def test_a_corridor_of_every_state_is_the_full_policy(data, written):
     for state in states_of(full, written, data, 3):
         best, ours = full.decide(**state), corridor.decide(**state)
         assert ours.cost_to_go == pytest.approx(best.cost_to_go)
-        if best.job is not None and not full.tabular.instance.has_instants_at_stops:
+        held = corridor.holds(state["done"], state["last"])
+        assert held or best.job is None or any(job.after for job in problem.jobs)  # which rules some states out
+        if held and best.job is not None and not full.tabular.instance.has_instants_at_stops:
             assert (ours.job, ours.start, ours.end, ours.proved) == (best.job, best.start, best.end, False)
 
 

@@ -57,8 +57,8 @@ def build_by_stages(
             refuse_if_too_slow(needs, seconds if cluster is None else math.inf, _COARSE_GRIDS)
             if needs.seconds > _WORTH_ANNOUNCING:
                 _log.info("The policy has %s.", needs)
-            prepare(exercise_kernels)
             with sweeping(threads, cluster) as sweep:
+                prepare(exercise_kernels)
                 policy = expected_in_full(risk, sweep, Refining(seconds, memory), report)
     except MemoryError:
         raise out_of_memory(memory) from None

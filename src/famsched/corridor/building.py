@@ -46,8 +46,8 @@ def build_corridor(
 ) -> TabularPolicy:
     """`first_plan` gives a good sequence within so many seconds, if it finds one. For `counted`, see `Budget`."""
     keys, priced = Keys.of(instance), risk.priced if risk else with_priced_deadlines(instance)
-    prepare(exercise_kernels)
     with sweeping(threads, cluster) as sweep, closing(Workers(threads, math.inf)) as workers:
+        prepare(exercise_kernels)
         whole = _needs_in_full(instance, risk, 2 if counted else threads)
         if whole.seconds < seconds / 2 and whole.memory < memory:
             if risk:

@@ -130,13 +130,14 @@ class Grower:
             return None if (rest == sequence[stage:]).all() else np.append(sequence[:stage], rest)
 
         done = 0
+        widest = (count + _LEAST_WINDOW) * (_e("END", count + _LEAST_WINDOW) / (count + _LEAST_WINDOW)) ** min(budget.spent() / budget.seconds / .75, 1)
         while budget.spent() < until:
             jobs = []
             for _ in range(8 if budget.counted else 4 * workers.threads):
                 trial, done = done % len(trials.pace), done + 1
                 left = count - int(trials.calm_from[trial])
                 reach, heat = (
-                    math.exp(random.uniform(*np.log(ends))) for ends in ((_LEAST_WINDOW, count + _LEAST_WINDOW), _HEATS)
+                    math.exp(random.uniform(*np.log(ends))) for ends in ((_LEAST_WINDOW, widest), _HEATS)
                 )
                 jobs.append((trial, min(int(reach), left), heat, int(random.integers(2**32))))
             found += [each for each in workers.map(patched, sorted(jobs, key=lambda job: -job[1])) if each is not None]

@@ -1,5 +1,6 @@
 """The nodes that sequences pass through, and their neighbours. Each one has a way to the end among the others."""
 
+import os
 import numpy as np
 
 from famsched.instance import Instance
@@ -17,6 +18,7 @@ class Paths:
         self._instance, self._keys, count = instance, keys, len(instance.tasks)
         self._task_keys = np.array(keys.tasks, np.int64)
         self._chain = np.repeat(np.arange(len(instance.chain_lengths)), instance.chain_lengths)
+        self._family = np.array([task.family for task in instance.tasks])
         links = [(task - 1, task) for task in range(1, count) if self._chain[task - 1] == self._chain[task]]
         links += [(earlier, at) for at, task in enumerate(instance.tasks) for earlier in task.after]
         self._earlier, self._later = np.array(links, np.int64).reshape(-1, 2).T
@@ -43,7 +45,7 @@ class Paths:
     def graph(self, most: int, widened: Ints, reach: int) -> Graph:
         """About `most` nodes: the most recent paths whole, and then the neighbours of the `widened` sequences.
 
-        Those are the nodes that a sequence passes when one task is moved by up to `reach` places.
+        Those are the nodes that a sequence passes when a task or a batch moves by up to `reach` places.
         """
         core = max(int(_CORE_SHARE * most), len(self._chain) + 1)
         recent = self._turn >= (np.partition(self._turn, -core)[-core] if core < len(self) else 0)
@@ -55,7 +57,7 @@ class Paths:
             nodes, kept = np.unique(np.append(nodes, near), return_index=True)
             stage, done = np.append(stage, stages)[kept], done + batch
             batch = max(min(2 * batch, batch * (most - len(nodes)) // (len(nodes) - before + 1)), 1)
-        spans = self._spans + [[-reach - 1], [reach + 1]]
+        spans = self._spans + np.array([[-2 * reach], [2 * reach]])
         return Graph.of(self._instance, self._keys, by_stage(nodes, stage, len(self._chain)), spans)
 
     def _passed(self, sequences: Ints) -> Ints:
@@ -64,11 +66,17 @@ class Paths:
     def _neighbours(self, sequence: Ints, reach: int) -> Ints:
         """Two rows: the nodes, with the sequence's own, and their stages."""
         count, place, passed = len(sequence), sequence.argsort(), self._passed(sequence)
-        soonest, latest = np.zeros(count, np.int64), np.full(count, count)  # stages, for the task at each place
-        np.maximum.at(soonest, place[self._later], place[self._earlier] + 1)
-        np.minimum.at(latest, place[self._earlier], place[self._later])
+        found, earlier, later = [np.array([passed, np.arange(count + 1)])], place[self._earlier], place[self._later]
         at, by = np.mgrid[:count, 1 : reach + 1]
-        ahead, behind = at - by >= soonest[:, None], at + 1 + by <= latest[:, None]
-        early, late, keys = (at - by)[ahead], (at + 1 + by)[behind], self._task_keys[sequence]
-        nodes = passed, passed[early] + keys[at[ahead]], passed[late] - keys[at[behind]]
-        return np.array([np.concatenate(nodes), np.concatenate([np.arange(count + 1), early + 1, late - 1])])
+        # The head of a group may move ahead, and its tail may stay behind. Groups are single tasks, and then batches.
+        for begins in (np.ones(count, np.bool_), np.diff(self._family[sequence], prepend=-1) != 0)[:int(os.environ.get("BL",2))]:
+            group, edges = begins.cumsum() - 1, np.append(np.flatnonzero(begins), count)
+            soonest, latest, apart = np.zeros(count, np.int64), np.full(count, count), group[earlier] != group[later]
+            np.maximum.at(soonest, group[later[apart]], earlier[apart] + 1)
+            np.minimum.at(latest, group[earlier[apart]], later[apart])
+            first, end = edges[group[at]], edges[group[at] + 1]
+            ahead, behind = first - by >= soonest[group[at]], end + by <= latest[group[at]]
+            for lawful, skipped, resumed, last in (ahead, first - by, first, at + 1), (behind, at, end, end + by):
+                skipped, resumed, last = skipped[lawful], resumed[lawful], last[lawful]
+                found.append(np.array([passed[skipped] + passed[last] - passed[resumed], skipped + last - resumed]))
+        return np.concatenate(found, axis=1)

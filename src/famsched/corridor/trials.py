@@ -12,7 +12,8 @@ from famsched.policy.table.vectorised import in_force
 from famsched.timing.vectorised import timings
 
 _LATE_START, _LATE_STARTS = 12.0, 0.5  # the most, in tasks with their setups; and the share of trials that have one
-_LOST_SHARES = 0.02, 0.4  # where no disturbances are given: the least and the most of the time that they take
+import os
+_LOST_SHARES = float(os.environ.get("L0",0.02)), float(os.environ.get("L1",0.4))  # where no disturbances are given: the least and the most of the time that they take
 _REPAIRS = 0.5, 5.0  # and their mean length, in tasks
 
 

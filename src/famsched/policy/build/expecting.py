@@ -22,7 +22,7 @@ _ROUGHLY_SETTLED = 0.02  # and the one before it, so that two coarse grids canno
 _COARSEST, _USUAL, _FINE = 1 / 2, 1 / 16, 1 / 128  # steps, in lengths of a task
 _FREE_WORK = 2e6  # points times speeds
 _FIRST_POINTS, _MOST_POINTS = 1024, 2**16  # of a state
-_SECONDS_PER_POINT_AND_OPTION, _BYTES_PER_STATE = 1.2e-8, 700
+_SECONDS_PER_POINT_AND_OPTION, _BYTES_PER_STATE, _BYTES_PER_JOB_AND_STOP = 6e-9, 600, 2.5
 
 _log = logging.getLogger("famsched")
 
@@ -46,8 +46,10 @@ def estimate_expected(risk: Risk, threads: int) -> Estimate:
     states, chains = float(min(lattice.state_count, 10**200)), len(lattice.lengths)
     points = min(float(np.diff(spans, axis=0).mean()) / risk.step_near(_USUAL), _MOST_POINTS)
     widest = states * min(3 * math.sqrt(chains) / (len(risk.instance.tasks) + 1), 1)
-    seconds = 2 * states * chains * points * risk.speeds(risk.step_near(_USUAL)) * _SECONDS_PER_POINT_AND_OPTION / 4
-    disk = states * _BYTES_PER_STATE
+    stops = len(risk.instance.calendar.stops)  # their steps in the costs take a finer grid, and more knots
+    seconds = states * chains * points * risk.speeds(risk.step_near(_USUAL)) * _SECONDS_PER_POINT_AND_OPTION
+    seconds *= 2 if stops else 1
+    disk = states * (_BYTES_PER_STATE + _BYTES_PER_JOB_AND_STOP * stops * len(risk.instance.tasks))
     return Estimate(lattice.state_count, INTERPRETER_BYTES + 24 * widest * points + 4 * disk, disk, seconds / threads)
 
 
