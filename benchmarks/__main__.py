@@ -48,10 +48,14 @@ def main(command: Sequence[str] | None = None) -> int:
         failed |= "**Failed" in section or "**Contradiction" in section
     if given.update_best:
         best_known.update(_finished(Results(given.results, "books")))
-    if given.chart or given.books_chart:
+    if given.chart or given.books_chart or given.savings_chart:
         from benchmarks import chart
 
-        for path, suite, draw in (given.chart, "search", chart.draw), (given.books_chart, "books", chart.draw_books):
+        for path, suite, draw in (
+            (given.chart, "search", chart.draw),
+            (given.books_chart, "books", chart.draw_books),
+            (given.savings_chart, "buffers", chart.draw_savings),
+        ):
             if path:
                 draw(_finished(Results(given.results, suite)), path)
     return int(failed)
@@ -135,6 +139,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--list", action="store_true", help="run nothing: count the cases and add up their time limits")
     add("--chart", type=Path, metavar="FILE", help="draw the results of `search` as PNG, SVG or PDF")
     add("--books-chart", type=Path, metavar="FILE", help="draw the cost over time from the results of `books`")
+    add("--savings-chart", type=Path, metavar="FILE", help="draw the paint line's costs from the results of `buffers`")
     return parser
 
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from benchmarks.suite import grouped
+from benchmarks.suites.hedging import PAINT_LINE
 from benchmarks.suites.orders import contests
 from benchmarks.suites.solving import in_order
 
@@ -19,6 +20,12 @@ _STYLES = {
     "ATCS": ("#555555", "v"),
 }
 _BOOK_STYLES = {"baseline": ("#D55E00", "s"), "PyJobShop": ("#009E73", "D")}
+_STRATEGIES = {
+    "fixed_plan": ("the optimal plan, shifted", "#999999"),
+    "atcs": ("a tuned dispatching rule (ATCS)", "#999999"),
+    "policy": ("policy", "#56B4E9"),
+    "expected": ("policy that expects breakdowns", "#0072B2"),
+}
 
 
 def draw(rows: list[dict], path: Path) -> None:
@@ -92,5 +99,26 @@ def draw_books(rows: list[dict], path: Path) -> None:
         ax.spines[["top", "right"]].set_visible(False)
     figure.supylabel("cost ÷ the cheapest plan shown", fontsize="medium")
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend), frameon=False)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=130)
+
+
+def draw_savings(rows: list[dict], path: Path) -> None:
+    """The paint line's mean cost under each strategy, for each rate of breakdowns."""
+    rows = [row for row in rows if row["problem"] == PAINT_LINE and row["mishaps"].startswith("mtbf")]
+    if not rows:
+        raise SystemExit("There is nothing to draw. Run the suite `buffers` on the paint line first.")
+
+    figure = Figure(figsize=(9, 2.5), layout="constrained")
+    names, colours = zip(*_STRATEGIES.values(), strict=True)
+    for ax, row in zip(figure.subplots(1, len(rows), sharey=True, squeeze=False)[0], rows, strict=True):
+        means = [row["outcomes"][strategy]["mean"] for strategy in _STRATEGIES]
+        ax.bar_label(ax.barh(names, means, 0.7, color=colours), [f"{mean:,.0f}" for mean in means], padding=3)
+        title = row["mishaps"].replace("mtbf", "a stop every").replace(" mttr", ", for")
+        ax.set_title(title, loc="left", fontsize="medium")
+        ax.set(xlim=(0, 1.3 * max(means)), ylim=(len(names) - 0.5, -0.5), xticks=[])
+        ax.tick_params(length=0)
+        ax.spines[["top", "right", "bottom"]].set_visible(False)
+    figure.suptitle("Mean cost of a week on the paint line, under random breakdowns", x=0.01, ha="left")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=130)

@@ -3,6 +3,7 @@
 from benchmarks.suites import (
     building,
     clusters,
+    hedging,
     limits,
     optima,
     orders,
@@ -22,6 +23,9 @@ SUITES = {
     "large": storing.LARGE,
     "cluster": clusters.CLUSTER,
     "simulation": reacting.SIMULATION,
+    "late": hedging.LATE,
+    "buffers": hedging.BUFFERS,
+    "corridors": hedging.CORRIDORS,
     "policy": building.POLICY,
     "replan": reacting.REPLAN,
     "release": regression.RELEASE,
