@@ -14,7 +14,7 @@ from famsched.runtime.limits import format_size
 # Fitted to generated problems from 2x100 to 6x5, with and without shifts. Deadlines make real policies smaller.
 _PIECES_PER_JOB, _PIECES_PER_JOB_AND_STOP = 4.8, 0.8
 _RULES_PER_JOB_AND_STOP = 0.19
-_SECONDS_PER_PIECE_AND_CHAIN = 1.5e-8
+_SECONDS_PER_PIECE_AND_CHAIN = 9e-9
 _EXACT_SECONDS_PER_PIECE_AND_CHAIN = 5e-6
 _BYTES_PER_EXACT_NUMBER = 100
 INTERPRETER_BYTES = 150e6  # Python with NumPy and Numba loaded

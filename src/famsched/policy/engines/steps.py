@@ -120,7 +120,7 @@ def choose(tasks: Tasks, room: Scratch, count: int, row: int) -> int:
                 end = held + end - first
                 first = lemmas.hold_until(table, held, end, soonest)
                 close(table, end)
-        if first < end and cost < np.inf:
+        if first < end and time + cost < np.inf:
             rival = span(room.rivals, rivals)
             rival.first, rival.end, rival.time, rival.cost, rival.until = first, end, time, cost, -FAR
             rivals += 1
