@@ -92,7 +92,7 @@ def test_neighbours_are_lawful_nodes_with_a_way_to_the_end(written, draw):
     assume(len(sequence) == len(instance.tasks))
     paths = Paths(instance, keys)
     paths.add(np.array([sequence]))
-    graph = paths.graph(1000, np.array([sequence]), 3)
+    graph = paths.graph(1000, np.array([sequence]), np.random.default_rng(0))
     lawful = every_node(instance, keys)
     assert all(
         set(ours) <= set(all_) for ours, all_ in zip(np.split(graph.nodes, graph.stages[1:-1]), lawful, strict=True)

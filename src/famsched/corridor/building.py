@@ -1,7 +1,6 @@
 """Building a corridor within a budget: a first plan, rounds of growth, and one sweep of as many states as fit."""
 
 import math
-import os
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
@@ -25,10 +24,7 @@ from famsched.runtime.compiling import prepare
 from famsched.runtime.workers import Workers
 from famsched.search.kernels import heuristic_for
 
-_FIRST_PLAN, _LAST_SWEEP = (
-    float(os.environ.get("FIRST", 0.15)),
-    float(os.environ.get("LAST", 0.2)),
-)  # shares of the time
+_FIRST_PLAN, _LAST_SWEEP = 0.1, 0.15  # shares of the time
 _SPARE = 0.05  # and what is kept for packing and writing the table
 
 

@@ -1,6 +1,8 @@
 """The nodes that sequences pass through, and their neighbours. Each one has a way to the end among the others."""
 
-import os
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from famsched.instance import Instance
@@ -9,6 +11,9 @@ from famsched.policy.engines.graph import Graph, by_stage
 from famsched.policy.table.keys import Keys
 
 _CORE_SHARE = 0.7  # of a graph's nodes, at most, that lie on paths. The others are neighbours.
+_REACH = 10  # places
+_SPREADS = 1, 1.5, 2, 3, 4, 5, 6, 8  # places
+_MOST_AT_ONCE = 128
 
 
 class Paths:
@@ -29,12 +34,8 @@ class Paths:
         return len(self._nodes)
 
     def add(self, sequences: Ints) -> None:
-        """Later rows count as more recent. Tasks of one chain trade places until they are in its order."""
-        count = len(self._chain)
-        ordered = np.empty_like(sequences)
-        np.put_along_axis(ordered, self._chain[sequences].argsort(kind="stable"), np.arange(count), axis=1)
-        places = ordered.argsort()
-        self._spans = np.array([np.minimum(self._spans[0], places.min(0)), np.maximum(self._spans[1], places.max(0))])
+        """Later rows count as more recent."""
+        count, ordered = len(self._chain), self._in_order(sequences)
         turns, self._turns = self._turns + np.arange(len(ordered)), self._turns + len(ordered)
         # Of equal nodes, `unique` keeps the first.
         nodes = np.append(self._passed(ordered)[::-1], self._nodes)
@@ -42,34 +43,45 @@ class Paths:
         self._stage = np.append(np.tile(np.arange(count + 1), len(ordered)), self._stage)[kept]
         self._turn = np.append(turns[::-1].repeat(count + 1), self._turn)[kept]
 
-    def graph(self, most: int, widened: Ints, reach: int) -> Graph:
-        """About `most` nodes: the most recent paths whole, and then the neighbours of the `widened` sequences.
-
-        Those are the nodes that a sequence passes when a task or a batch moves by up to `reach` places.
-        """
+    def graph(self, most: int, widened: Ints, random: np.random.Generator) -> Graph:
+        """About `most` nodes: the most recent paths whole, and then the neighbours of the `widened` sequences."""
         core = max(int(_CORE_SHARE * most), len(self._chain) + 1)
         recent = self._turn >= (np.partition(self._turn, -core)[-core] if core < len(self) else 0)
         nodes, stage = self._nodes[recent], self._stage[recent]
-        done, batch = 0, 1
-        while len(nodes) < most and done < len(widened):
-            found = [self._neighbours(sequence, reach) for sequence in widened[done : done + batch]]
+        sequences, batch = self._shaken(widened, random), 1
+        while len(nodes) < most and (found := [*map(self._neighbours, islice(sequences, batch))]):
             before, (near, stages) = len(nodes), np.concatenate(found, axis=1)
             nodes, kept = np.unique(np.append(nodes, near), return_index=True)
-            stage, done = np.append(stage, stages)[kept], done + batch
-            batch = max(min(2 * batch, batch * (most - len(nodes)) // (len(nodes) - before + 1)), 1)
-        spans = self._spans + np.array([[-2 * reach], [2 * reach]])
+            stage = np.append(stage, stages)[kept]
+            batch = max(min(2 * batch, _MOST_AT_ONCE, batch * (most - len(nodes)) // (len(nodes) - before + 1)), 1)
+        spans = self._spans + np.array([[-2 * _REACH], [2 * _REACH]])
         return Graph.of(self._instance, self._keys, by_stage(nodes, stage, len(self._chain)), spans)
+
+    def _shaken(self, sequences: Ints, random: np.random.Generator) -> Iterator[Ints]:
+        """Each distinct sequence, and then all of them with their tasks moved ever further at random."""
+        yield from sequences[np.sort(np.unique(self._passed(sequences).sum(axis=1), return_index=True)[1])]
+        for spread in _SPREADS if not any(self._instance.chain_links) else ():
+            moved = np.arange(len(self._chain)) + random.normal(0, spread, sequences.shape)
+            yield from self._in_order(np.take_along_axis(sequences, moved.argsort(), axis=1))
+
+    def _in_order(self, sequences: Ints) -> Ints:
+        """Tasks of one chain trade places until they are in its order. Each task's first and last stage are noted."""
+        ordered = np.empty_like(sequences)
+        np.put_along_axis(ordered, self._chain[sequences].argsort(kind="stable"), np.arange(len(self._chain)), axis=1)
+        places = ordered.argsort()
+        self._spans = np.array([np.minimum(self._spans[0], places.min(0)), np.maximum(self._spans[1], places.max(0))])
+        return ordered
 
     def _passed(self, sequences: Ints) -> Ints:
         return np.insert(self._task_keys[sequences].cumsum(axis=-1), 0, 0, axis=-1)
 
-    def _neighbours(self, sequence: Ints, reach: int) -> Ints:
-        """Two rows: the nodes, with the sequence's own, and their stages."""
+    def _neighbours(self, sequence: Ints) -> Ints:
+        """The nodes that the sequence passes, also if a task or a batch is moved; and below them, their stages."""
         count, place, passed = len(sequence), sequence.argsort(), self._passed(sequence)
         found, earlier, later = [np.array([passed, np.arange(count + 1)])], place[self._earlier], place[self._later]
-        at, by = np.mgrid[:count, 1 : reach + 1]
+        at, by = np.mgrid[:count, 1 : _REACH + 1]
         # The head of a group may move ahead, and its tail may stay behind. Groups are single tasks, and then batches.
-        for begins in (np.ones(count, np.bool_), np.diff(self._family[sequence], prepend=-1) != 0)[:int(os.environ.get("BL",2))]:
+        for begins in (np.ones(count, np.bool_), np.diff(self._family[sequence], prepend=-1) != 0):
             group, edges = begins.cumsum() - 1, np.append(np.flatnonzero(begins), count)
             soonest, latest, apart = np.zeros(count, np.int64), np.full(count, count), group[earlier] != group[later]
             np.maximum.at(soonest, group[later[apart]], earlier[apart] + 1)

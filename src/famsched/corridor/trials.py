@@ -11,9 +11,8 @@ from famsched.policy.engines.graph import Graph, Ragged
 from famsched.policy.table.vectorised import in_force
 from famsched.timing.vectorised import timings
 
-_LATE_START, _LATE_STARTS = 12.0, 0.5  # the most, in tasks with their setups; and the share of trials that have one
-import os
-_LOST_SHARES = float(os.environ.get("L0",0.02)), float(os.environ.get("L1",0.4))  # where no disturbances are given: the least and the most of the time that they take
+_LATE_START, _LATE_STARTS = 12.0, 0.4  # the most, in tasks with their setups; and the share of trials that have one
+_LOST_SHARES = 0.02, 0.25  # where no disturbances are given: the least and the most of the time that they take
 _REPAIRS = 0.5, 5.0  # and their mean length, in tasks
 
 
@@ -69,5 +68,9 @@ class Sampler:
         if risk:
             pace = 1 + (risk.stretch - 1) * random.uniform(0.5, 1.5, count)
             return risk.rate * ones, risk.repair * ones, risk.chance, risk.slowdown, pace
-        lost, repair = (low * (high / low) ** random.random(count) for low, high in (_LOST_SHARES, _REPAIRS))
+        lost, repair = log_uniform(random, *_LOST_SHARES, count), log_uniform(random, *_REPAIRS, count)
         return lost / (repair * self._length), repair * self._length, 0.0, 0.0, ones
+
+
+def log_uniform(random: np.random.Generator, low: float, high: float, count: int) -> Floats:
+    return np.exp(random.uniform(np.log(low), np.log(high), count))
