@@ -64,7 +64,7 @@ def build_corridor(
             step = risk.step_near(GROWING_STEP)
             harder += 2.5 * risk.speeds(step / 2) / risk.speeds(step)
         left = max(left, _LAST_SWEEP * seconds / 2)
-        graph = grower.graph(min(left / grower.seconds_per_node / harder, room / grower.bytes_per_node / harder))
+        graph = grower.last_graph(left / harder, room / harder)
         if not risk:
             return policy_over(instance, keys, graph, sweep, budget.tell)
         limits = Refining(math.inf, memory, step / 2) if counted else Refining(left, memory)

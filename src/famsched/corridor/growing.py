@@ -51,6 +51,13 @@ class Budget:
         return self._work if self.counted else time.monotonic() - self._began
 
 
+class _Swept(NamedTuple):
+    nodes: int
+    work: float
+    seconds: float
+    memory: float
+
+
 class _Patch(NamedTuple):
     reach: int
     trial: int
@@ -68,31 +75,44 @@ class Grower:
         self._staged, self._followed = StagedEngine.of(priced), first[None]
         self._paths.add(self._followed)
         self.spans = risk.whole_spans() if risk else np.empty((2, 0))
-        self.seconds_per_node = self.bytes_per_node = 0.0  # of the latest sweep
+        self._latest = _Swept(0, 1.0, 1.0, 1.0)
 
-    def graph(self, most: float) -> Graph:
-        return self._paths.graph(int(min(most, 1e9)), self._followed, self._random)
+    def last_graph(self, seconds: float, memory: float) -> Graph:
+        """About the largest that a sweep like the latest could do within these limits."""
+        times = self._times(seconds, memory)
+        # A larger graph is denser too, by how much depends on the problem.
+        most = self._latest.nodes * min(times, times**0.75)
+        for _ in range(3):
+            graph = self._paths.graph(int(most), self._followed, self._random)
+            if (over := _work(graph) / self._latest.work / times) < 1.1:
+                break
+            most = min(most, len(graph.nodes)) / over**0.9
+        return graph
+
+    def _times(self, seconds: float, memory: float) -> float:
+        """How many times the latest sweep fits in these limits."""
+        return max(min(seconds / self._latest.seconds, memory / self._latest.memory), 1e-9)
 
     def grow(self, budget: Budget, until: float, memory: float, sweep: Sweep, workers: Workers) -> None:
-        """At least one round, which measures what a node costs."""
-        each, most, began = (until - budget.spent()) / _ROUNDS, 0.0, budget.spent()
-        while trials := self._tried(most, budget, sweep):
+        """At least one round, which measures what a sweep costs."""
+        each, began = (until - budget.spent()) / _ROUNDS, budget.spent()
+        while trials := self._tried(_SWEEPING * each, memory, budget, sweep):
             # A long sweep must not leave a round without patches.
             self._patch(trials, budget, min(max(began + each, 2 * budget.spent() - began), until), workers)
             if (began := budget.spent()) + _SWEEPING * each >= until:
                 return
-            most = min(_SWEEPING * each / self.seconds_per_node, memory / self.bytes_per_node, 8 * most + 2000)
 
-    def _tried(self, most: float, budget: Budget, sweep: Sweep) -> Trials | None:
+    def _tried(self, seconds: float, memory: float, budget: Budget, sweep: Sweep) -> Trials | None:
         """None if forbidden setups leave no way from the start."""
         risk, began = self._risk, budget.spent()
-        graph = self.graph(most)
+        most = int(self._latest.nodes * min(self._times(seconds, memory) ** 0.75, 8))
+        graph = self._paths.graph(most, self._followed, self._random)
         engine: Engine = risk.engine(self.spans, risk.step_near(GROWING_STEP), knots=False) if risk else self._staged
         swept, start = sweep(graph, engine, budget.tell), graph.start(self._instance, self._keys)
         per_piece = 6e-9 * risk.speeds(risk.step_near(GROWING_STEP)) if risk else 1.5e-8
         budget.charge(1e-6 * len(graph.task) + per_piece * swept.pieces * (1 + len(graph.task) / len(graph.nodes)))
-        self.seconds_per_node = max((budget.spent() - began) / len(graph.nodes), 1e-7)
-        self.bytes_per_node = (swept.held + 6 * swept.size + 100 * len(graph.task)) / len(graph.nodes)
+        size = swept.held + 6 * swept.size + 100 * len(graph.task)
+        self._latest = _Swept(len(graph.nodes), _work(graph), max(budget.spent() - began, 1e-6), size)
         if swept.rules.offsets[start] == swept.rules.offsets[start + 1]:
             return None
         trials = self._sampler.follow(graph, swept.rules, start, _TRIALS)
@@ -114,8 +134,7 @@ class Grower:
             patches = sorted(map(_Patch, *(each.tolist() for each in draws)), reverse=True)
             found += workers.map(partial(self._patched, trials, workers), patches)
             budget.charge(float(_EFFORT * reach.sum() + _SECONDS_PER_PATCH * at_once))
-        # What the rules follow today must outlast what they have yet to judge.
-        self._paths.add(np.array([*found, *trials.sequences[::-1]]))
+        self._paths.add(np.array([*found, *trials.sequences]))
 
     def _patched(self, trials: Trials, workers: Workers, patch: _Patch) -> Ints:
         reach, trial, heat, seed = patch
@@ -127,3 +146,8 @@ class Grower:
             rest, row, now, workers, effort=effort, heat=heat, reach=reach, pace=pace, seed=seed
         )
         return np.append(done, mended.sequence)
+
+
+def _work(graph: Graph) -> float:
+    """Each edge is offered once, and then compared in each state of its node."""
+    return float(np.diff(graph.edges) @ (2 + np.diff(graph.states)))

@@ -30,23 +30,17 @@ class Paths:
         self._nodes, self._stage, self._turn = (np.empty(0, np.int64) for _ in range(3))
         self._spans, self._turns = np.array([[count], [0]]).repeat(count, axis=1), 0
 
-    def __len__(self) -> int:
-        return len(self._nodes)
-
     def add(self, sequences: Ints) -> None:
-        """Later rows count as more recent."""
-        count, ordered = len(self._chain), self._in_order(sequences)
-        turns, self._turns = self._turns + np.arange(len(ordered)), self._turns + len(ordered)
+        passed, self._turns = self._passed(self._in_order(sequences)), self._turns + 1
         # Of equal nodes, `unique` keeps the first.
-        nodes = np.append(self._passed(ordered)[::-1], self._nodes)
-        self._nodes, kept = np.unique(nodes, return_index=True)
-        self._stage = np.append(np.tile(np.arange(count + 1), len(ordered)), self._stage)[kept]
-        self._turn = np.append(turns[::-1].repeat(count + 1), self._turn)[kept]
+        self._nodes, kept = np.unique(np.append(passed, self._nodes), return_index=True)
+        self._stage = np.append(np.indices(passed.shape)[1], self._stage)[kept]
+        self._turn = np.append(np.full(passed.size, self._turns), self._turn)[kept]
 
     def graph(self, most: int, widened: Ints, random: np.random.Generator) -> Graph:
-        """About `most` nodes: the most recent paths whole, and then the neighbours of the `widened` sequences."""
-        core = max(int(_CORE_SHARE * most), len(self._chain) + 1)
-        recent = self._turn >= (np.partition(self._turn, -core)[-core] if core < len(self) else 0)
+        """About `most` nodes: the paths of the latest turns, and then the neighbours of the `widened` sequences."""
+        core = max(int(_CORE_SHARE * most), 1)
+        recent = self._turn >= (np.partition(self._turn, -core)[-core] if core < len(self._turn) else 0)
         nodes, stage = self._nodes[recent], self._stage[recent]
         sequences, batch = self._shaken(widened, random), 1
         while len(nodes) < most and (found := [*map(self._neighbours, islice(sequences, batch))]):
