@@ -25,7 +25,7 @@ from famsched.runtime.workers import Workers
 from famsched.search.kernels import heuristic_for
 
 _FIRST_PLAN, _LAST_SWEEP = 0.1, 0.15  # shares of the time
-_SPARE = 0.05  # and what is kept for packing and writing the table
+_SPARE = 0.08  # and what is kept for packing and writing the table
 
 
 def build_corridor(
