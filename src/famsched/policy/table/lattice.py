@@ -32,7 +32,9 @@ class Lattice:
         if box_nodes is None:
             nodes = math.prod(length + 1 for length in lengths)
             # Enough boxes to keep the threads busy, each worth far more than the call that starts it.
-            box_nodes = min(max(nodes // 200, 10_000 // (len(instance.tasks) * len(lengths) + 1), 16), 1500)
+            # A build of a few milliseconds gains less from threads than it loses by being cut.
+            work = len(instance.tasks) * len(lengths) + 1  # of a node
+            box_nodes = min(nodes if nodes * work < 200_000 else max(nodes // 200, 10_000 // work, 16), 1500)
         return cls(lengths, _sides(lengths, box_nodes), rows, tuple(rows[family] for family in families))
 
     @cached_property
