@@ -145,12 +145,12 @@ def test_a_large_file_is_checked_as_it_is_used(tmp_path, monkeypatch):
     """Opening reads no block. A damaged one is an error from every kind of lookup; the others still answer."""
     monkeypatch.setattr(storage, "_CHECKED_AT_ONCE", 0)
     path = tmp_path / "p"
-    built = famsched.build_policy(famsched.Problem(**generate(3, 10, 1)))
+    built = famsched.build_policy(famsched.Problem(**generate(3, 12, 1)))
     built.save(path)
     data = bytearray(path.read_bytes())
     data[32 + struct.unpack_from("<I", data, 20)[0] + 3] ^= 1  # in the first block, which holds the last states
     path.write_bytes(data)
-    policy, late = famsched.load_policy(path), {"F1": 10, "F2": 10, "F3": 9}
+    policy, late = famsched.load_policy(path), {"F1": 12, "F2": 12, "F3": 11}
     assert policy.decide().job == built.decide().job
     for ask in (lambda: policy.decide(late, "F1", 0), lambda: policy.decide_many(late, "F1", [0]), policy.plan):
         with pytest.raises(InputError, match="block 0 fails its checksum"):
