@@ -77,7 +77,7 @@ def _break_down(book: Book, time_limit: float, threads: int) -> dict:
     mishaps = _BREAKDOWNS["book" if is_book else "generated"]
     famsched.build_policy(problem, corridor=True, time_limit=1)
 
-    def simulated(source, runs: int, **options) -> tuple[float, famsched.Outcome]:
+    def simulated(source, runs: int, **options) -> tuple:
         elapsed, result = timed(lambda: famsched.simulate(source, runs=runs, threads=threads, **mishaps, **options))
         return runs / elapsed, result.strategies["policy"]
 
