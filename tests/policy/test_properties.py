@@ -185,7 +185,9 @@ def test_boxes_and_threads_change_nothing(data, problem):
     instance = Instance.of(whole.problem, all_time=True)
     lattice = Lattice.of(instance, box_nodes=data.draw(st.integers(1, 8)))
     threads = data.draw(st.integers(1, 3))
-    cut = famsched.Policy(building._build_here(instance, lattice, threads, math.inf, None, lambda share: None, brief=False))
+    cut = famsched.Policy(
+        building._build_here(instance, lattice, threads, math.inf, None, lambda share: None, brief=False)
+    )
     for state in ({"done": [], "last": None}, data.draw(states(problem))):
         assert cut.strategy(state["done"], state["last"]) == whole.strategy(state["done"], state["last"])
 

@@ -62,6 +62,7 @@ class Dispatcher:
                 self._urgent[earlier] = min(self._urgent[earlier], self._urgent[task] - arrays.nominal[task])
         self._pins = np.flatnonzero(machine.pinned)[np.argsort(arrays.release[machine.pinned])]
         self._holds_setups = arrays.setup_release.max() > -np.inf
+        self._releases = self._holds_setups or arrays.release.max() > -np.inf
         closing = instance.closing
         self._makespan = closing.makespan if closing else NO_MAKESPAN
         own_deadline = machine.deadline < (float(closing.deadline) if closing else np.inf)
@@ -98,17 +99,26 @@ class Dispatcher:
     def earliest_due(self, foresight: Setting, situation: Situation) -> Choice:
         """Of the jobs that could start at once, the one due first; if there is none, the one released first."""
         candidates = self._candidates(situation)
-        idle = np.where(candidates.allowed, candidates.idle, np.inf)
-        soonest = candidates._replace(allowed=idle == idle.min(axis=1, keepdims=True))
-        return self._choice(situation, soonest, -self._urgent[candidates.task], foresight)
+        if self._releases:
+            idle = np.where(candidates.allowed, candidates.idle, np.inf)
+            candidates = candidates._replace(allowed=idle == idle.min(axis=1, keepdims=True))
+        return self._choice(situation, candidates, self._of(-self._urgent, candidates.task), foresight)
 
     def atcs(self, foresight: Setting, slack_scale: Setting, setup_scale: Setting, situation: Situation) -> Choice:
         """The job with the highest index, here as its logarithm."""
         machine, candidates = self._machine, self._candidates(situation)
-        slack = np.maximum((self._urgent - machine.arrays.nominal)[candidates.task] - situation.now[:, None], 0)
-        priority = self._log_ratio[candidates.task] - slack / (slack_scale * machine.mean_length)
-        priority -= (candidates.setup + candidates.idle) / (setup_scale * self._mean_setup)
+        # These arrays are large, so the work is done in place.
+        slack = self._of(self._urgent - machine.arrays.nominal, candidates.task) - situation.now[:, None]
+        np.maximum(slack, 0, out=slack)
+        slack /= slack_scale * machine.mean_length
+        priority = np.subtract(self._of(self._log_ratio, candidates.task), slack, out=slack)
+        lost = candidates.setup + candidates.idle if self._releases else candidates.setup
+        priority -= lost / (setup_scale * self._mean_setup)
         return self._choice(situation, candidates, priority, foresight)
+
+    def _of(self, values: Floats, task: Ints) -> Floats:
+        """Under a free order every run has the same candidates, so one row serves them all."""
+        return values[task[:1] if self._free else task]
 
     def _candidates(self, situation: Situation) -> _Candidates:
         arrays = self._machine.arrays
@@ -126,7 +136,8 @@ class Dispatcher:
             allowed = allowed & ~np.take_along_axis(blocked, task, axis=1)
         setup, now = arrays.setup_time[:, arrays.family[task[0]]][situation.row], situation.now[:, None]
         setup = setup + arrays.own_time[task] if arrays.own_time.any() else setup
-        idle = np.maximum(arrays.release[task] - now - setup, 0)
+        idle = np.broadcast_to(0.0, setup.shape)
+        idle = np.maximum(self._of(arrays.release, task) - now - setup, 0) if self._releases else idle
         idle = np.maximum(idle, arrays.setup_release[task] - now) if self._holds_setups else idle
         candidates = _Candidates(task, allowed, setup, idle)
         return self._before_pin(situation, candidates) if len(self._pins) else candidates
@@ -151,7 +162,7 @@ class Dispatcher:
         return candidates._replace(allowed=allowed, latest=latest)
 
     def _choice(self, situation: Situation, candidates: _Candidates, priority: Floats, foresight: Setting) -> Choice:
-        best = np.arange(len(priority)), np.where(candidates.allowed, priority, -np.inf).argmax(axis=1)
+        best = np.arange(len(situation.now)), np.where(candidates.allowed, priority, -np.inf).argmax(axis=1)
         task, ready = candidates.task[best], situation.now + candidates.setup[best] + candidates.idle[best]
         duration = self._duration(situation, task, ready, foresight)
         held = self._held_until(situation, task)

@@ -28,6 +28,7 @@ PLANNED = "planned"  # beside the strategies' scores, that of the first plan in 
 Planned = Sequence[tuple[str, Fraction, Fraction]]
 
 _BATCH_RUNS, _BATCH_CELLS = 10_000, 2_000_000
+_CACHED_CELLS = 600_000  # of an array with every job of every run, beyond which the rules of thumb slow down by half
 
 
 class SimulatedLine:
@@ -118,7 +119,7 @@ def _batch_size(machine: FloatInstance, disturbances: Disturbances) -> int:
     awaited = np.maximum(machine.release, np.where(machine.arrays.waits, machine.due, -np.inf)).max()
     span = max(instance.calendar.working(float(awaited)) - instance.start, 0) + instance.work
     failures = disturbances.failures(float(span * instance.units.tick))
-    return max(1, min(_BATCH_RUNS, int(_BATCH_CELLS / (machine.size + 2 * failures))))
+    return max(1, min(_BATCH_RUNS, _CACHED_CELLS // machine.size, int(_BATCH_CELLS / (machine.size + 2 * failures))))
 
 
 def undisturbed(policy: TabularPolicy) -> Schedule:
