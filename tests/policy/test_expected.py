@@ -134,3 +134,11 @@ def test_bad_arguments(arguments, message):
 def test_a_refusal_names_the_corridor(families, limits, mishaps):
     with pytest.raises(LimitError, match="--corridor"):
         famsched.build_policy(Problem.from_dict(generate(families, 10, 1)), **limits, **mishaps)
+
+
+def test_it_does_not_slow_down_just_where_the_next_job_changes():
+    cheap = {"duration": 10, "min_duration": 6, "speedup_cost": 0.1}
+    jobs = [{"family": "a", "due": 0, "tardiness_cost": 1}, {"family": "b", "due": 30, "tardiness_cost": 9}]
+    policy = famsched.build_policy(Problem(jobs=[job | cheap for job in jobs]), mtbf=50, mttr=2)
+    rules = [(rule.family, *rule.duration) for rule in policy.strategy().rules if rule.until > 0]
+    assert rules == [("a", 6, 0), ("b", 6, 0)]

@@ -26,7 +26,7 @@ _log = logging.getLogger("famsched")
 # All is judged by estimates and counts, so that the choice and the result are the same on every machine.
 _POLICY_SECONDS, _POLICY_BYTES = 30, 1.5e9  # on one thread
 _CORRIDOR_SECONDS_PER_TASK, _LONGEST_CORRIDOR = 0.1, 60.0  # nominal
-_MOST_CORRIDOR_TASKS = 600  # beyond which that time is too short to beat replanning
+_MOST_CORRIDOR_TASKS = 600  # the most at which it was measured to beat replanning
 _REPLANNING_SECONDS_PER_TASK = 5e-5  # nominal, of the whole line, for one disturbance
 
 

@@ -21,7 +21,7 @@ def rules_of(
     choice allows a span of targets, and a rule lasts while those spans have one in common.
     """
     picks, code, lowest, highest = points.pick[place], -1, -FAR, FAR
-    slack, i = 1e-9 * grid.step, 0
+    slack, i, first = 1e-9 * grid.step, 0, rule
     while i < points.size:
         pick = int(picks[i])
         task, speed, waits = tasks[pick // 2 // SPEEDS], pick // 2 % SPEEDS, pick % 2
@@ -51,7 +51,9 @@ def rules_of(
         else:
             rule, code, lowest, highest = rule + 1, 2 * chain[task] + waits, low, allowed
         last = grid.origin + (points.first + end - 1) * grid.step if end < points.size else FAR
-        out[rule - 1, 0], out[rule - 1, 1], out[rule - 1, 2] = last, highest, code
+        # A rule that only ever hurries does so from where the rule before it ends.
+        hurries = rule > first + 1 and lowest == -FAR and highest < FAR
+        out[rule - 1, 0], out[rule - 1, 1], out[rule - 1, 2] = last, highest - grid.step * hurries, code
         i = end
     return rule
 
