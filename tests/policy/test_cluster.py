@@ -56,20 +56,6 @@ def eventually(condition):
         time.sleep(0.05)
 
 
-@pytest.fixture(scope="module")
-def running():
-    famsched.build_policy(generated("2x2"))  # so that the workers find the kernels in the cache
-    with contextlib.closing(LoopbackCluster()) as started:
-        yield started
-
-
-@pytest.fixture
-def cluster(running):
-    """The shared cluster, with two live workers whatever the last test did."""
-    running.add_workers(2 - sum(worker.poll() is None for worker in running.workers))
-    return running
-
-
 @pytest.fixture
 def empty_cluster():
     with contextlib.closing(LoopbackCluster()) as started:

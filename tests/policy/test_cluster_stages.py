@@ -14,27 +14,13 @@ from famsched.policy.build import cluster as cluster_module
 from famsched.policy.build import cluster_stages
 from famsched.policy.build.cluster_stages import Paces, with_own_costs
 from famsched.policy.build.risk import Risk
-from famsched.policy.build.stages import exercise_kernels, sweeping
-from famsched.policy.engines.graph import Graph, Part, Ragged, every_node
+from famsched.policy.build.stages import sweeping
+from famsched.policy.engines.graph import Graph, Part, Ragged
 from famsched.policy.engines.staged import StagedEngine
 from famsched.policy.table.keys import Keys
-from famsched.runtime.compiling import prepare
 from tests.policy.test_cluster import LoopbackCluster, eventually, generated, is_idle, kill, with_every_feature
 
 RISK = {"mtbf": 200, "mttr": 20}
-
-
-@pytest.fixture(scope="module")
-def running():
-    prepare(exercise_kernels)  # so that the workers find the kernels in the cache
-    with contextlib.closing(LoopbackCluster()) as started:
-        yield started
-
-
-@pytest.fixture
-def cluster(running):
-    running.add_workers(2 - sum(worker.poll() is None for worker in running.workers))
-    return running
 
 
 @pytest.fixture
@@ -56,7 +42,7 @@ def submitted(monkeypatch):
 def graph_and_engine(problem, *, expected):
     instance = Instance.of(problem, all_time=True)
     keys = Keys.of(instance)
-    graph = Graph.of(instance, keys, every_node(instance, keys))
+    graph = Graph.whole(instance, keys)
     if not expected:
         return graph, StagedEngine.of(instance)
     risk = Risk(instance, Disturbances.read(problem, *RISK.values(), 0.3, 0.2, ()))

@@ -104,7 +104,9 @@ def build_policy(
         limits = seconds, thread_count(threads), memory_limit
         return Policy(build_by_stages(instance, risk, *limits, path, cluster, report, corridor=bool(corridor)))
     if seconds < math.inf and cluster is None:
-        refuse_if_too_slow(estimate_policy(problem, exact=exact, threads=threads), seconds, 1)
+        (EXACT if exact else COMPILED).require(instance.features)
+        needs = estimate(instance, Lattice.of(instance), exact=exact, threads=thread_count(threads), in_memory=False)
+        refuse_if_too_slow(needs, seconds, 1)
     tabular = build(
         instance, exact=exact, threads=threads, memory_limit=memory_limit, path=path, cluster=cluster, progress=progress
     )

@@ -12,11 +12,11 @@ from famsched.instance import Instance
 from famsched.instance.arrays import Ints
 from famsched.instance.deadlines import with_priced_deadlines
 from famsched.policy.build.building import build_seconds
-from famsched.policy.build.estimate import INTERPRETER_BYTES, Estimate, estimate
+from famsched.policy.build.estimate import INTERPRETER_BYTES, Estimate, estimate, widest_stage
 from famsched.policy.build.expecting import Refining, estimate_expected, expected_in_full, refined
 from famsched.policy.build.risk import Risk
 from famsched.policy.build.stages import exercise_kernels, policy_over, sweeping
-from famsched.policy.engines.graph import Graph, every_node
+from famsched.policy.engines.graph import Graph
 from famsched.policy.table.costs import TabularPolicy
 from famsched.policy.table.keys import Keys
 from famsched.policy.table.lattice import Lattice
@@ -49,7 +49,7 @@ def build_corridor(
             if risk:
                 limits = Refining(math.inf if counted else seconds, memory)
                 return expected_in_full(risk, sweep, limits, report, corridor=True)
-            return policy_over(instance, keys, Graph.of(instance, keys, every_node(instance, keys)), sweep, report)
+            return policy_over(instance, keys, Graph.whole(instance, keys), sweep, report)
         if seconds == math.inf:
             raise LimitError("A corridor grows for as long as it may. Give a time limit, such as 60 seconds.")
         mender = Mender(priced)
@@ -77,7 +77,5 @@ def _needs_in_full(instance: Instance, risk: Risk | None, threads: int) -> Estim
     if risk:
         return estimate_expected(risk, threads)
     needs = estimate(instance, Lattice.of(instance), exact=False, threads=threads, in_memory=True)
-    # By stages, a whole stage's costs-to-go are held at once.
-    widest = needs.states * min(3 * math.sqrt(len(instance.chain_lengths)) / (len(instance.tasks) + 1), 1)
-    memory = INTERPRETER_BYTES + 5 * needs.disk + 200 * widest * len(instance.tasks)
+    memory = INTERPRETER_BYTES + 5 * needs.disk + 200 * widest_stage(instance, needs.states) * len(instance.tasks)
     return needs._replace(memory=memory, seconds=2 * needs.seconds)

@@ -22,7 +22,7 @@ from famsched.runtime.workers import Workers
 
 GROWING_STEP = 1 / 4  # of the grid, in lengths of a task
 
-# These were chosen on generated books and report-shaped problems together. None matters by more than a percent or two.
+# These were chosen on generated books and report-shaped problems together.
 _ROUNDS, _TRIALS = 24, 256
 _SWEEPING = 0.25  # of a round
 _LEAST_WINDOW, _HEATS = 20, (0.4, 1.2)

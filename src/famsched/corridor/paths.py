@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from famsched.instance import Instance
-from famsched.instance.arrays import Ints
+from famsched.instance.arrays import Ints, task_chains
 from famsched.policy.engines.graph import Graph, by_stage
 from famsched.policy.table.keys import Keys
 
@@ -22,7 +22,7 @@ class Paths:
     def __init__(self, instance: Instance, keys: Keys) -> None:
         self._instance, self._keys, count = instance, keys, len(instance.tasks)
         self._task_keys = np.array(keys.tasks, np.int64)
-        self._chain = np.repeat(np.arange(len(instance.chain_lengths)), instance.chain_lengths)
+        self._chain = task_chains(instance)
         self._family = np.array([task.family for task in instance.tasks])
         links = [(task - 1, task) for task in range(1, count) if self._chain[task - 1] == self._chain[task]]
         links += [(earlier, at) for at, task in enumerate(instance.tasks) for earlier in task.after]

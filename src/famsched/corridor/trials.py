@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from famsched.instance import Instance
-from famsched.instance.arrays import Floats, Ints, to_arrays
+from famsched.instance.arrays import Floats, Ints, task_chains, to_arrays
 from famsched.policy.build.risk import Risk
 from famsched.policy.engines.graph import Graph, Ragged
 from famsched.policy.table.vectorised import in_force
@@ -28,7 +28,7 @@ class Trials(NamedTuple):
 class Sampler:
     def __init__(self, priced: Instance, risk: Risk | None, random: np.random.Generator) -> None:
         self._instance, self._arrays, self._risk, self._random = priced, to_arrays(priced), risk, random
-        self._chain = np.repeat(np.arange(len(priced.chain_lengths)), priced.chain_lengths)
+        self._chain = task_chains(priced)
         setups = self._arrays.setup_time[np.isfinite(self._arrays.setup_time + self._arrays.setup_cost)]
         work = float((self._arrays.nominal + self._arrays.own_time).mean())
         self._length = work + min(float(np.median(setups)), work) or priced.typical_length

@@ -59,6 +59,11 @@ def to_arrays(instance: Instance, curves: tuple[Floats, Ints] | None = None) -> 
     )
 
 
+def task_chains(instance: Instance) -> Ints:
+    """The chain of each task."""
+    return np.repeat(np.arange(len(instance.chain_lengths)), instance.chain_lengths)
+
+
 def float_table(rows: Sequence[Sequence[Number]], *, whole: bool) -> Floats:
     if isinstance(rows, IndexedTable):
         return np.asarray(np.array(rows.values, np.float64)[rows.places])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from famsched.instance import Instance
-from famsched.instance.arrays import Floats, Ints, to_arrays
+from famsched.instance.arrays import Floats, Ints, task_chains, to_arrays
 from famsched.instance.outliers import FAR
 from famsched.instance.rows import NOTHING_OMITTED, Omitted, rows_of
 
@@ -50,7 +50,7 @@ def data_of(instance: Instance, memory: float = math.inf) -> ProblemData:
     forbidden = np.isinf(arrays.setup_time) | np.isinf(arrays.setup_cost)
     data = ProblemData(
         chain_offsets=arrays.chain_offsets,
-        chain=np.repeat(np.arange(len(arrays.chain_offsets) - 1), np.diff(arrays.chain_offsets)),
+        chain=task_chains(instance),
         family=arrays.family,
         shortest=arrays.shortest,
         nominal=arrays.nominal,

@@ -36,15 +36,18 @@ def with_priced_deadlines(instance: Instance) -> Instance:
     return replace(instance, tasks=tuple(priced()), closing=closing and closing._replace(miss_fee=fee))
 
 
+def own_deadline(instance: Instance, task: Task) -> Number:
+    """On the wall clock, and without the end that a pin implies."""
+    deadline = ruled_dates(instance.problem, task.job).deadline
+    return math.inf if deadline is None else instance.units.moment(deadline)
+
+
 def with_miss_fee(instance: Instance, fee: Number) -> Instance:
     """Ending after a deadline costs `fee`, and so does starting after a pin. A pinned job may then end at any time."""
     tasks, terms, calendar = list(instance.tasks), list(instance.terms), instance.calendar
     for index, task in enumerate(tasks):
         if task.pin_fee:
-            deadline = ruled_dates(instance.problem, task.job).deadline
-            terms[index] = terms[index]._replace(
-                deadline=math.inf if deadline is None else instance.units.moment(deadline)
-            )
+            terms[index] = terms[index]._replace(deadline=own_deadline(instance, task))
         limited, unlimited = (
             ending_curve(terms[index]._replace(deadline=end), calendar) for end in (terms[index].deadline, math.inf)
         )

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from famsched.instance import Instance
-from famsched.instance.arrays import Floats, Ints, Mask, to_arrays
+from famsched.instance.arrays import Floats, Ints, Mask, task_chains, to_arrays
+from famsched.instance.deadlines import own_deadline
 from famsched.instance.features import Support
-from famsched.instance.tasks import TASK_RULES, ruled_dates
+from famsched.instance.tasks import TASK_RULES
 from famsched.model.calendar import Calendar, calendar_of
 from famsched.piecewise import Number
 from famsched.simulation.events import Events
@@ -35,7 +36,7 @@ class FloatInstance:
         self.arrays = to_arrays(instance)
         self.slack: Callable[[Floats], Floats] = instance.rounding
         self.size = len(instance.tasks)
-        self.chain = np.repeat(np.arange(len(instance.chain_lengths)), instance.chain_lengths)
+        self.chain = task_chains(instance)
         terms = np.array(instance.terms, np.float64).reshape(-1, 9).T
         self.release, self.due, self.deadline, self.tardiness_cost, self.earliness_cost, self.late_fee = terms[3:]
         problem = instance.problem
@@ -46,8 +47,7 @@ class FloatInstance:
         self.links = [(at, earlier) for at, task in enumerate(instance.tasks) for earlier in task.after]
         self.limit = self.deadline.copy()  # without the end that a pin implies
         for task in np.flatnonzero(self.pinned):
-            deadline = ruled_dates(problem, instance.tasks[task].job).deadline
-            self.limit[task] = math.inf if deadline is None else instance.units.moment(deadline)
+            self.limit[task] = own_deadline(instance, instance.tasks[task])
         self._stops, self._known = instance.calendar.stops, float(instance.start + instance.work)
 
     @cached_property

@@ -23,7 +23,7 @@ from famsched.runtime.limits import memory_budget
 Way = Literal["policy", "corridor", "replanning"]
 
 _log = logging.getLogger("famsched")
-# All is judged by estimates and counts, so that the choice and the result are the same on every machine.
+# The default is judged by estimates and counts, so that the choice and the result are the same on every machine.
 _POLICY_SECONDS, _POLICY_BYTES = 30, 1.5e9  # on one thread
 _CORRIDOR_SECONDS_PER_TASK, _LONGEST_CORRIDOR = 0.1, 60.0  # nominal
 _MOST_CORRIDOR_TASKS = 600  # the most at which it was measured to beat replanning

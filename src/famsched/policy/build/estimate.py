@@ -20,7 +20,7 @@ _BYTES_PER_EXACT_NUMBER = 100
 INTERPRETER_BYTES = 150e6  # Python with NumPy and Numba loaded
 _MOST_STATES = 1e11
 
-INSTEAD = (
+_INSTEAD = (
     "With --corridor, a policy of any size holds the states round the good plans. `famsched solve` finds one plan."
 )
 
@@ -44,7 +44,7 @@ class Estimate(NamedTuple):
 
 def estimate(instance: Instance, lattice: Lattice, *, exact: bool, threads: int, in_memory: bool) -> Estimate:
     chains, jobs_left, stops = len(lattice.lengths), len(instance.tasks) / 2, len(instance.calendar.stops)
-    states, nodes = _capped(lattice.state_count), _capped(lattice.node_count)
+    states, nodes = capped(lattice.state_count), capped(lattice.node_count)
     pieces = 1 + jobs_left * (_PIECES_PER_JOB + _PIECES_PER_JOB_AND_STOP * stops)  # of an average state
     rules = 2 + 1.3 * chains + _RULES_PER_JOB_AND_STOP * jobs_left * stops
     if exact:
@@ -64,7 +64,12 @@ def estimate(instance: Instance, lattice: Lattice, *, exact: bool, threads: int,
     return Estimate(lattice.state_count, memory, disk, seconds)
 
 
-def _capped(count: int) -> float:
+def widest_stage(instance: Instance, states: float) -> float:
+    """Roughly how many of a full policy's states lie in one stage. A sweep by stages holds their costs at once."""
+    return states * min(3 * math.sqrt(len(instance.chain_lengths)) / (len(instance.tasks) + 1), 1)
+
+
+def capped(count: int) -> float:
     return float(min(count, 10**200))
 
 
@@ -73,27 +78,29 @@ def refuse_if_too_large(
 ) -> None:
     """`memory_limit` is None where memory is the cluster's concern."""
     if needs.states > _MOST_STATES:
-        raise LimitError(f"This policy has {needs}. {INSTEAD}")
+        raise LimitError(f"This policy has {needs}. {_INSTEAD}")
     if memory_limit is not None and needs.memory > memory_limit:
         streaming = "Give a path, so that rules go to disk" if path is None else "Raise --memory-limit, use --cluster"
         streaming = streaming if streams else "Raise --memory-limit"
         raise LimitError(
             f"This policy has {needs}, but the limit is {format_size(memory_limit)} of memory. "
-            f"{streaming}, or plan fewer jobs. {INSTEAD}"
+            f"{streaming}, or plan fewer jobs. {_INSTEAD}"
         )
     folder = None if path is None else Path(path).absolute().parent
     if folder is not None and folder.is_dir() and needs.disk > (free := shutil.disk_usage(folder).free):
-        raise LimitError(f"This policy has {needs}, but {folder} has {format_size(free)} free. Make room. {INSTEAD}")
+        raise LimitError(f"This policy has {needs}, but {folder} has {format_size(free)} free. Make room. {_INSTEAD}")
 
 
 def refuse_if_too_slow(needs: Estimate, seconds: float, leeway: float) -> None:
     """`leeway` is how many times shorter than its estimate the build might be."""
     if needs.seconds > leeway * max(seconds, 1):
-        raise LimitError(f"This policy has {needs}, but the time limit is {seconds:g} seconds. Raise it. {INSTEAD}")
+        raise LimitError(f"This policy has {needs}, but the time limit is {seconds:g} seconds. Raise it. {_INSTEAD}")
 
 
 def out_of_memory(limit: float) -> LimitError:
-    return LimitError(f"The policy outgrew its estimate and {format_size(limit)} of memory. Raise the limit. {INSTEAD}")
+    return LimitError(
+        f"The policy outgrew its estimate and {format_size(limit)} of memory. Raise the limit. {_INSTEAD}"
+    )
 
 
 def _count(count: int) -> str:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from famsched.instance.arrays import Floats
-from famsched.policy.build.estimate import INTERPRETER_BYTES, Estimate
+from famsched.policy.build.estimate import INTERPRETER_BYTES, Estimate, capped, widest_stage
 from famsched.policy.build.risk import Risk
 from famsched.policy.build.stages import Sweep, table_of
-from famsched.policy.engines.graph import Graph, every_node
+from famsched.policy.engines.graph import Graph
 from famsched.policy.table.expected import ExpectedPolicy
 from famsched.policy.table.keys import Keys
 from famsched.policy.table.lattice import Lattice
@@ -43,9 +43,9 @@ def first_step(risk: Risk, spans: Floats) -> float:
 def estimate_expected(risk: Risk, threads: int) -> Estimate:
     """For a full policy, on the grids that usually suffice."""
     lattice, spans = Lattice.of(risk.instance), risk.whole_spans()
-    states, chains = float(min(lattice.state_count, 10**200)), len(lattice.lengths)
+    states, chains = capped(lattice.state_count), len(lattice.lengths)
     points = min(float(np.diff(spans, axis=0).mean()) / risk.step_near(_USUAL), _MOST_POINTS)
-    widest = states * min(3 * math.sqrt(chains) / (len(risk.instance.tasks) + 1), 1)
+    widest = widest_stage(risk.instance, states)
     stops = len(risk.instance.calendar.stops)  # their steps in the costs take a finer grid, and more knots
     seconds = states * chains * points * risk.speeds(risk.step_near(_USUAL)) * _SECONDS_PER_POINT_AND_OPTION
     seconds *= 2 if stops else 1
@@ -57,7 +57,7 @@ def expected_in_full(
     risk: Risk, sweep: Sweep, limits: Refining, report: Callable[[float], object], *, corridor: bool = False
 ) -> ExpectedPolicy:
     keys = Keys.of(risk.instance)
-    graph = Graph.of(risk.instance, keys, every_node(risk.instance, keys))
+    graph = Graph.whole(risk.instance, keys)
     return refined(risk, keys, graph, risk.whole_spans(), sweep, limits, report, corridor=corridor)
 
 

@@ -13,7 +13,7 @@ from famsched.model.disturbances import Disturbances
 from famsched.model.problem import Problem
 from famsched.policy.build.cluster_stages import StageSweep, shared_with
 from famsched.policy.build.risk import Risk
-from famsched.policy.engines.graph import Engine, Found, Graph, Ragged, every_node
+from famsched.policy.engines.graph import Engine, Found, Graph, Ragged
 from famsched.policy.engines.staged import StagedEngine
 from famsched.policy.table.blocks import seal
 from famsched.policy.table.costs import TabularPolicy
@@ -94,7 +94,7 @@ def exercise_kernels() -> None:
     keys, risk = Keys.of(instance), Risk(instance, Disturbances())
     with sweeping(1) as sweep:
         for engine in StagedEngine.of(instance), risk.engine(risk.whole_spans(), 1.0):
-            sweep(Graph.of(instance, keys, every_node(instance, keys)), engine, lambda share: None)
+            sweep(Graph.whole(instance, keys), engine, lambda share: None)
 
 
 def table_of(graph: Graph, keys: Keys, swept: Swept) -> KeyedTable:

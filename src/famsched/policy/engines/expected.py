@@ -71,6 +71,7 @@ class ExpectedEngine(NamedTuple):
             size *= 8
 
     def cost(self, costs: Ragged, state: int, time: float) -> float:
+        """Of a state of the first stage."""
         values = costs.rows[costs.offsets[state] : costs.offsets[state + 1], 0]
         point = (time - self.grid.origin) / self.grid.step - self.grid.first[0]
         return float(np.interp(point, np.arange(len(values)), values)) if len(values) else math.inf

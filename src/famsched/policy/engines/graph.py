@@ -53,6 +53,10 @@ class Graph(NamedTuple):
         edges, after = source.searchsorted(every), after[len(firsts) :]
         return cls(np.concatenate(stages), offsets, edges, task, after, node.searchsorted(every), row, node)
 
+    @classmethod
+    def whole(cls, instance: Instance, keys: Keys) -> "Graph":
+        return cls.of(instance, keys, every_node(instance, keys))
+
     def start(self, instance: Instance, keys: Keys) -> int:
         """The state in which the instance begins."""
         return int(self.row[: self.states[1]].searchsorted(keys.rows.index(keys.rows[instance.last])))
@@ -135,6 +139,3 @@ class Engine(Protocol):
         """The costs-to-go of the last stage."""
 
     def sweep(self, part: Part, later: Ragged) -> Found: ...
-
-    def cost(self, costs: Ragged, state: int, time: float) -> float:
-        """Of a state of the first stage."""

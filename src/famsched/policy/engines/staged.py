@@ -1,12 +1,11 @@
 """The compiled recursion over the nodes of a graph: exact at every time, among the ways that the graph offers."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from famsched.instance import Instance
-from famsched.instance.arrays import Floats, Ints
+from famsched.instance.arrays import Floats, Ints, task_chains
 from famsched.policy.engines.envelope import room_for, split_off_rules
 from famsched.policy.engines.graph import Found, Part, Ragged
 from famsched.policy.engines.lemmas import Codes, at, put
@@ -23,7 +22,7 @@ class StagedEngine(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> "StagedEngine":
-        return cls(Tasks.of(instance), np.repeat(np.arange(len(instance.chain_lengths)), instance.chain_lengths))
+        return cls(Tasks.of(instance), task_chains(instance))
 
     def finished(self, states: int) -> Ragged:
         return Ragged(np.arange(states + 1), np.tile([FAR, 0.0, 0.0], (states, 1)))
@@ -39,10 +38,6 @@ class StagedEngine(NamedTuple):
             if _sweep(self.tasks, self.chain, part, later, room, *found, costs, rules):
                 return Found(costs.filled(copy=False), rules.filled(), Ragged.room(states, 0, 2))
             size *= 2
-
-    def cost(self, costs: Ragged, state: int, time: float) -> float:
-        rows = costs.rows[costs.offsets[state] : costs.offsets[state + 1]]
-        return next((float(base + slope * time) for until, base, slope in rows if time <= until), math.inf)
 
 
 @kernel
